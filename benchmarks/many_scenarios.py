@@ -8,7 +8,8 @@ import tempfile
 import time
 
 import projector
-from projector.engine.driver import SCENARIOS_IN_A_TASK, batch_size
+from projector.engine.driver import batch_size
+from projector.extend import SCENARIOS_IN_A_TASK
 
 SCENARIOS, SMALL = 1024, 512
 # The larger run must last well beyond the few seconds by which a cluster's start varies.

@@ -12,29 +12,35 @@ __version__ = VERSION
 
 # Each name is imported when first used, so that `projector --help` loads neither numpy nor pandas.
 _MODULES = {
+    "analysis.compare": "compare",
+    "analysis.trail": "trail",
+    "analysis.value": "runs value",
+    "analysis.verify": "verify",
     "basis.life_table": "AgeRates LifeTable",
     "basis.rates": "Budget ByYear Growth PerPolicy Rates",
     "contracts.declare": "CashFlow Measure Series assumption chance_event column contract decrement "
     "every require scheduled state",
-    "contracts.shapes": "Age Amount Between Rate Sex Share",
+    "contracts.shapes": "Age Amount Rate Sex Share",
     "contracts.sim": "Sim",
     "errors": "InputError LedgerError ProductError ProjectorError",
-    "examples": "demo init",
     "inputs.opening": "load",
     "inputs.run_file": "Run",
-    "lookups": "curve scenarios table",
-    "projection": "Projection project",
+    "projecting.previews": "curve scenarios table",
+    "projecting.projection": "Projection project",
     "reporting.ledger_page": "report",
-    "running": "run",
-    "studies": "fit study",
-    "valuation.audit": "verify",
-    "valuation.comparison": "compare",
-    "valuation.explain": "trail",
-    "valuation.value": "runs value",
+    "studies.examples": "demo init",
+    "studies.registered": "fit study",
+    "studies.running": "run",
+    "tables.numbers": "Between",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 
 if TYPE_CHECKING:
+    from .analysis.compare import compare as compare
+    from .analysis.trail import trail as trail
+    from .analysis.value import runs as runs
+    from .analysis.value import value as value
+    from .analysis.verify import verify as verify
     from .basis.life_table import AgeRates as AgeRates
     from .basis.life_table import LifeTable as LifeTable
     from .basis.rates import Budget as Budget
@@ -56,7 +62,6 @@ if TYPE_CHECKING:
     from .contracts.declare import state as state
     from .contracts.shapes import Age as Age
     from .contracts.shapes import Amount as Amount
-    from .contracts.shapes import Between as Between
     from .contracts.shapes import Rate as Rate
     from .contracts.shapes import Sex as Sex
     from .contracts.shapes import Share as Share
@@ -65,24 +70,20 @@ if TYPE_CHECKING:
     from .errors import LedgerError as LedgerError
     from .errors import ProductError as ProductError
     from .errors import ProjectorError as ProjectorError
-    from .examples import demo as demo
-    from .examples import init as init
     from .inputs.opening import load as load
     from .inputs.run_file import Run as Run
-    from .lookups import curve as curve
-    from .lookups import scenarios as scenarios
-    from .lookups import table as table
-    from .projection import Projection as Projection
-    from .projection import project as project
+    from .projecting.previews import curve as curve
+    from .projecting.previews import scenarios as scenarios
+    from .projecting.previews import table as table
+    from .projecting.projection import Projection as Projection
+    from .projecting.projection import project as project
     from .reporting.ledger_page import report as report
-    from .running import run as run
-    from .studies import fit as fit
-    from .studies import study as study
-    from .valuation.audit import verify as verify
-    from .valuation.comparison import compare as compare
-    from .valuation.explain import trail as trail
-    from .valuation.value import runs as runs
-    from .valuation.value import value as value
+    from .studies.examples import demo as demo
+    from .studies.examples import init as init
+    from .studies.registered import fit as fit
+    from .studies.registered import study as study
+    from .studies.running import run as run
+    from .tables.numbers import Between as Between
 else:
     __all__ = sorted(_HOMES)
 

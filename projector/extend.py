@@ -2,23 +2,27 @@
 
 from typing import Any
 
+from .basis.curves import Curve, spot_rates
+from .basis.economy import Scenarios
+from .basis.settings import under
+from .basis.sources import Inputs
 from .contracts.draws import normals, uniforms
-from .contracts.shapes import Vector
 from .contracts.sim import LAST_MONTH
-from .engine.economy import Curve, Scenarios
 from .errors import suggest
-from .findings import Chart, Findings
-from .inputs.files import Inputs
-from .inputs.settings import under
+from .limits import SCENARIOS_IN_A_TASK
 from .notes import note
 from .plugins import plugin as _plugin
+from .projecting.totals import policy_key
+from .studies.curve_runs import doubt_scenarios, on_curve
+from .studies.ifrs17.capital import risk_margin
+from .tables.findings import Chart, Findings
+from .tables.numbers import Vector
 from .tables.spec import FileSpec
 from .tables.table import Table
-from .valuation.capital import risk_margin
-from .valuation.economies import doubt_scenarios, on_curve
 
 __all__ = [
     "LAST_MONTH",
+    "SCENARIOS_IN_A_TASK",
     "Chart",
     "Curve",
     "FileSpec",
@@ -31,8 +35,10 @@ __all__ = [
     "normals",
     "note",
     "on_curve",
+    "policy_key",
     "risk_margin",
     "source",
+    "spot_rates",
     "suggest",
     "under",
     "uniforms",

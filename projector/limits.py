@@ -2,6 +2,7 @@
 
 MONTHS = 1800
 SCENARIOS = 100_000
+SCENARIOS_IN_A_TASK = 128  # it fixes the order in which totals are summed
 EVENTS_OF_A_PRODUCT = 60
 EVENTS_IN_A_MONTH = 1000
 SPLITS = 20_000

@@ -17,7 +17,7 @@ import zipfile
 from pathlib import Path
 
 import pandas as pd
-from books import write_book
+from support.books import write_book
 
 import projector
 

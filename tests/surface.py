@@ -12,8 +12,8 @@ from pathlib import Path
 
 import attrs
 import click
-from books import write_book
-from every_finding import every_finding
+from support.books import write_book
+from support.every_finding import every_finding
 
 import projector
 import projector.extend
@@ -25,8 +25,8 @@ from projector.plugins import plugin, registered
 PINNED = Path(__file__).resolve().with_name("public_surface.txt")
 # Where in a run file, or in a saved fit, each class's fields are the keys.
 TABLES = {
-    "run file": "inputs.family:Settings",
-    "economy": "inputs.economy:_EconomySetting",
+    "run file": "inputs.run_settings:Settings",
+    "economy": "inputs.economy_table:_EconomySetting",
     "what-if": "inputs.what_if:Change",
     "rates": "basis.rates:_RatesSetting",
     "life table": "assumptions.mortality.sources:_Setting",

@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib.util
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -19,6 +20,24 @@ FILES = {
     for folder, package in FOLDERS.items()
     for path in (ROOT / folder).rglob("*.py")
 }
+ORDER = [
+    "commands",
+    "studies",
+    "reporting",
+    "analysis",
+    "ledger",
+    "projecting",
+    "inputs",
+    "engine",
+    "basis",
+    "contracts",
+    "tables",
+]
+LOOSE = ("errors", "limits", "notes", "plugins", "version")
+DOORS = ("__init__", "__main__", "extend")
+# These are the other half of `Sim`.
+STEPPING_RULE = {"projector.engine.simpy_runner", "projector.engine.compiler.kernel"}
+OF_LIBRARIES = {"_exit", "_getvalue"}
 
 
 def tree(module):
@@ -68,6 +87,44 @@ def test_there_are_no_circles():
         for module in FILES
     }
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(FILES)
+
+
+def test_a_folder_imports_only_the_folders_below_it():
+    for module in (module for module in FILES if owner(module) == "projector"):
+        if (place := module.split(".")[1]) not in DOORS:
+            assert place in (*ORDER, *LOOSE), f"{module} belongs in a folder."
+            allowed = {*LOOSE, *(ORDER[ORDER.index(place) :] if place in ORDER else ())}
+            assert {f"{source}.".split(".")[1] for source, _ in imports(module)} <= allowed, module
+
+
+def test_the_manual_draws_the_folders_in_their_order():
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    diagram = page.split("```")[1]
+    assert re.findall(r"(\w+)/", diagram) == ORDER
+
+
+def test_no_module_reaches_into_the_private_fields_of_another():
+    for module in FILES.keys() - STEPPING_RULE:
+        nodes = list(ast.walk(tree(module)))
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {
+            node.target.id for node in nodes if isinstance(node, ast.AnnAssign) and hasattr(node.target, "id")
+        }
+        fields = [
+            node for node in nodes if isinstance(node, ast.Attribute) and re.fullmatch("_[a-z].*", node.attr)
+        ]
+        own |= {node.attr for node in fields if isinstance(node.ctx, ast.Store) and is_self(node.value)}
+        reached = {node.attr for node in fields if not is_self(node.value)}
+        assert reached <= own | OF_LIBRARIES, module
+
+
+def is_self(node):
+    return getattr(node, "id", None) in ("self", "cls")
+
+
+def test_no_test_imports_another():
+    for path in (ROOT / "tests").rglob("*.py"):
+        assert not re.search(r"^\s*(from|import) [\w.]*\btest_", path.read_text("utf-8"), re.MULTILINE), path
 
 
 def loaded_by(program):

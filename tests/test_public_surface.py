@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from every_finding import every_finding
+from support.every_finding import every_finding
 from surface import PINNED, surface
 
 HERE = Path(__file__).parent

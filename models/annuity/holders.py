@@ -7,6 +7,8 @@ import attrs
 
 from projector import Between, LifeTable, Rate, Sex, Share, Sim
 
+from ..shared.life_expectancy import age_at_death
+
 ExactAge = Annotated[float, Between(0, 130)]
 
 _WIDEST = math.log(100.0)  # multipliers lie between 1/100 and 100
@@ -48,20 +50,6 @@ class Holders:
         stated = self.discount_rate.mean
         mean = sim.interest_rate(sim.month) if stated is None else stated
         return max(mean + self.discount_rate.sd * sim.normal("discount rate"), -0.5)
-
-
-def age_at_death(table: LifeTable, sex: Sex, age: int, multiplier: float) -> tuple[float, float]:
-    """The mean age at death on the multiplied table, and its derivative by the log of the multiplier."""
-    mean, slope, alive, log_slope = age + 0.5, 0.0, 1.0, 0.0
-    for attained in range(age, table.last_age(sex)):
-        rate = multiplier * table.rate(sex, attained, years_ahead=attained - age)
-        if rate >= 1.0:
-            break
-        alive *= 1.0 - rate
-        log_slope -= rate / (1.0 - rate)
-        mean += alive
-        slope += alive * log_slope
-    return mean, slope
 
 
 def implied_multiplier(table: LifeTable, sex: Sex, age: int, life_expectancy: float) -> float:

@@ -25,12 +25,10 @@ from projector import (
     state,
 )
 
+from ..shared.kinds import DEATH_BENEFIT, DEATHS, IN_FORCE, LAPSES, PREMIUM, SURRENDER
 from .holders import ExactAge, Holders, implied_multiplier
 from .offer import Buyback
 
-PREMIUM = CashFlow("premium")
-DEATH_BENEFIT = CashFlow("death_benefit")
-SURRENDER = CashFlow("surrender")
 ANNUITY = CashFlow("annuity")
 LUMP_SUM = CashFlow("lump_sum")
 BUYBACK = CashFlow("buyback")
@@ -38,9 +36,6 @@ BUYBACK = CashFlow("buyback")
 BOOKED_SAVING = Measure("booked_saving", discounted=True)
 TRUE_SAVING = Measure("true_saving", discounted=True)
 HOLDER_GAIN = Measure("holder_gain", discounted=True)
-IN_FORCE = Measure("in_force", level=True)
-DEATHS = Measure("deaths")
-LAPSES = Measure("lapses")
 OFFERS = Measure("offers")
 ACCEPTANCES = Measure("acceptances")
 UNSERVED = Measure("unserved")

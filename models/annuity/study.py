@@ -7,8 +7,9 @@ from typing import Annotated
 import pandas as pd
 
 from projector import InputError, Run, project
-from projector.extend import LAST_MONTH, Findings, note
+from projector.extend import LAST_MONTH, Findings, note, policy_key
 
+from ..shared.books import books_of
 from .charts import charts
 from .offer import PremiumShare
 from .product import Annuity
@@ -37,7 +38,7 @@ def buyback(
     never = with_terms(run, {"budget": None}).what_if({"set": {"buyback.month": LAST_MONTH}})
     without = project(never, name="no_offer")
     sweep = sweep_of(run, sorted(set(shares)))
-    keys = ["policy_id", "book"] if len(run.products) > 1 else ["policy_id"]
+    keys = policy_key(len(run.products))
     return Findings(
         {
             "holders": holders[[*keys, *_QUOTES, "accepts", "least_share"]],
@@ -52,9 +53,7 @@ def buyback(
 
 def _campaigns_of(run: Run) -> Run:
     """The run with only the books that make an offer."""
-    annuities = [book for book, product in run.products.items() if issubclass(product, Annuity)]
-    if not annuities:
-        raise InputError('This study needs a book with product = "annuity", and the run has none.')
+    annuities = books_of(run, Annuity, "annuity")
     books = [book for book in annuities if run.assumption(book, "buyback")]
     if not books:
         raise InputError(

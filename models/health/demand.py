@@ -12,6 +12,8 @@ import pandas as pd
 from projector import InputError, LifeTable, Sex
 from projector.extend import Inputs, Table, Vector, source, suggest
 
+from ..shared.life_expectancy import age_at_death
+
 PRESET = "korea_panel"
 # The printed random-effects model of the log monthly premium. Its amounts are in thousands of won.
 _CONSTANT, _MALE, _FROM_65 = 3.800, 0.002, -0.153
@@ -69,14 +71,8 @@ class Demand:
 
 def life_expectancies(mortality: LifeTable, sexes: Sequence[Sex], ages: Sequence[int]) -> list[float]:
     """Complete expectations of life on a closed table, with deaths at the middle of each year."""
-
-    def of(sex: Sex, age: int) -> float:
-        later = range(age, mortality.last_age(sex) + 1)
-        alive = np.cumprod([1 - mortality.rate(sex, each, years_ahead=each - age) for each in later])
-        return float(alive.sum()) + 0.5
-
     pairs = list(zip(sexes, ages, strict=True))
-    known = {pair: of(*pair) for pair in set(pairs)}
+    known = {(sex, age): age_at_death(mortality, sex, age, 1.0)[0] - age for sex, age in set(pairs)}
     return [known[pair] for pair in pairs]
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from projector import Age, Between, InputError, LifeTable, Run, Share, project
 from projector.extend import Chart, FileSpec, Findings, Inputs, Table
 
-from ..subsets import expected_run
+from ..shared.books import expected_run
 from .demand import PRESET, PRESET_COLUMNS, Demand, gaps, life_expectancies, potential_premium
 from .product import Health
 

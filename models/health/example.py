@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..synthetic import Synthetic, write_example
+from ..shared.synthetic import Synthetic, write_example
 
 _RUN_FILE = """\
 # A synthetic book of health cover. Amounts are in won.

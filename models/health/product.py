@@ -28,26 +28,24 @@ from projector import (
     state,
 )
 
+from ..shared.kinds import CLAIM, DEATHS, EXPENSE, IN_FORCE, LAPSES, PREMIUM, RESERVE
 from .costs import Costs
 from .habits import Habits
 
-PREMIUM = CashFlow("premium")
-CLAIM = CashFlow("claim")
 WELLNESS = CashFlow("wellness")
-EXPENSE = CashFlow("expense")
-IN_FORCE = Measure("in_force", level=True)
-RESERVE = Measure("reserve", level=True)
 DIABETICS = Measure("diabetics", level=True)  # those without a complication
 HABITS = Measure("habits", level=True)  # the number that they keep
 COMPLICATIONS = Measure("complications")
-DEATHS = Measure("deaths")
-LAPSES = Measure("lapses")
 PRICED_OUT = Measure("priced_out")  # the lapses that are for want of income
 
 Multiple = Annotated[float, Between(0, 20)]
 
 
-@contract(reserve=RESERVE, pricing_rate="pricing_rate")
+@contract(
+    reserve=RESERVE,
+    pricing_rate="pricing_rate",
+    leading=(PREMIUM, CLAIM, WELLNESS, IN_FORCE, RESERVE, DIABETICS, HABITS, COMPLICATIONS),
+)
 class Health:
     """Pays a share of the holder's medical costs up to an age, and nothing on death or lapse."""
 

@@ -11,7 +11,7 @@ import pandas as pd
 from projector import Between, InputError, Projection, Run, project
 from projector.extend import Chart, Findings
 
-from ..subsets import expected_run
+from ..shared.books import expected_run
 from .habits import Habits
 from .product import Health
 

@@ -23,24 +23,20 @@ from projector import (
     state,
 )
 
+from ..shared.kinds import EXPENSE, IN_FORCE, LAPSES, PREMIUM, RESERVE
 from .market import Market, Regression
 from .surcharge import RepairIndex, Surcharge
 
-PREMIUM = CashFlow("premium")
 COLLISION_CLAIM = CashFlow("collision_claim")
 PROPERTY_CLAIM = CashFlow("property_claim")
-EXPENSE = CashFlow("expense")
 COLLISION_EARNED = Measure("collision_earned", discounted=True)
 PROPERTY_EARNED = Measure("property_earned", discounted=True)
-IN_FORCE = Measure("in_force", level=True)
-RESERVE = Measure("reserve", level=True)  # the premium still to be earned
 CLAIMS = Measure("claims")
-LAPSES = Measure("lapses")
 
 _FREQUENCY = "{} claims a year gives no monthly chance from 0 to 1; mend the frequency, or its column or fit"
 
 
-@contract(reserve=RESERVE)
+@contract(reserve=RESERVE, leading=(PREMIUM, COLLISION_CLAIM, PROPERTY_CLAIM, IN_FORCE, RESERVE, CLAIMS))
 class Motor:
     """Pays for damage to the holder's own car (collision) and to other people's property."""
 

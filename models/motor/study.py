@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from projector import InputError, Run, Share, project
-from projector.extend import Chart, Findings
+from projector.extend import Chart, Findings, policy_key
 
-from ..subsets import expected_run
+from ..shared.books import expected_run
 from .product import Motor
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def surcharge(
 
 def _by_origin(run: Run, name: str) -> pd.DataFrame:
     """Present values, and the cars with collision cover, for the domestic cars and then the foreign ones."""
-    keys = ["policy_id", "book"][: 1 + (len(run.products) > 1)]
+    keys = policy_key(len(run.products))
     columns = ["policy_id", "count", "foreign"]
     policies = pd.concat(run.policies(book)[columns].assign(book=book) for book in run.products)
     cars = project(run, name=name).value("policy").merge(policies, on=keys)

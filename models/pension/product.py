@@ -27,16 +27,14 @@ from projector import (
     state,
 )
 
+from ..shared.kinds import DEATH_BENEFIT, DEATHS, IN_FORCE, LAPSES
+
 RETIREMENT_BENEFIT = CashFlow("retirement_benefit")
-DEATH_BENEFIT = CashFlow("death_benefit")
 LEAVING_BENEFIT = CashFlow("leaving_benefit")
 DC_TRANSFER = CashFlow("dc_transfer")
 DC_CONTRIBUTION = CashFlow("dc_contribution")
 ACCRUED_OBLIGATION = Measure("accrued_obligation", discounted=True)
-IN_FORCE = Measure("in_force", level=True)
 YEARS_SERVED = Measure("years_served")
-DEATHS = Measure("deaths")
-LAPSES = Measure("lapses")
 RETIREMENTS = Measure("retirements")
 
 MID_YEAR = 6
@@ -73,7 +71,7 @@ class AdjustedTurnover:
             raise InputError("`last_age` is below `first_age`. Swap them.")
 
 
-@contract
+@contract(leading=(RETIREMENT_BENEFIT, IN_FORCE, YEARS_SERVED))
 class Pension:
     """Pays a month's wage for each year of service, on any exit. Every exit falls at mid-year."""
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from projector import Age, InputError, Run, Share, project
-from projector.extend import Chart, Findings, Vector
+from projector.extend import Chart, Findings, Vector, policy_key, spot_rates
 
-from ..subsets import expected_run
+from ..shared.books import expected_run
 from .product import Pension, WagePeak
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def retirement_age(
         {
             "designs": designs,
             "ages": ages,
-            "members": partial(_side_by_side, rows, ["policy_id", "book"][: 1 + (len(peaks) > 1)]),
+            "members": partial(_side_by_side, rows, policy_key(len(peaks))),
         },
         [
             _verdict(designs),
@@ -153,7 +153,7 @@ def _projected(run: Run, staff: pd.DataFrame, name: str | None) -> pd.DataFrame:
 
 
 def _spot_rates(run: Run, years: Vector) -> Vector:
-    return run.curve.discount(12 * years) ** (-1 / years) - 1
+    return spot_rates(run.curve.discount(12 * years), years)
 
 
 def _at_rate(run: Run, rate: float) -> Run:

@@ -27,15 +27,14 @@ from projector import (
     state,
 )
 
+from ..shared.kinds import DEATHS, IN_FORCE, LAPSES
+
 ADVANCE = CashFlow("advance")
 REPAYMENT = CashFlow("repayment")
 GUARANTEE_COST = Measure("guarantee_cost", discounted=True)
 LOAN_DUE = Measure("loan_due")
 SALE_PROCEEDS = Measure("sale_proceeds")
 PAYMENT = Measure("payment")
-IN_FORCE = Measure("in_force", level=True)
-DEATHS = Measure("deaths")
-LAPSES = Measure("lapses")
 SETTLEMENTS = Measure("settlements")
 SHORTFALLS = Measure("shortfalls")
 
@@ -46,7 +45,7 @@ FOR_LIFE = 1000  # years
 ROUNDING = 1e-12  # a loan that exceeds the house by a smaller share of itself is not in loss
 
 
-@contract
+@contract(leading=(LOAN_DUE, SALE_PROCEEDS, PAYMENT))
 class ReverseMortgage:
     """Lends each year against a house, which is sold at the end of the year of the last death."""
 

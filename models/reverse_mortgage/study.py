@@ -12,7 +12,7 @@ import pandas as pd
 from projector import InputError, Projection, Rate, Run, Share, project
 from projector.extend import Chart, Findings, suggest
 
-from ..subsets import expected_run
+from ..shared.books import expected_run
 from .product import ReverseMortgage
 from .risk import measures, settlements
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..synthetic import Synthetic, write_example
+from ..shared.synthetic import Synthetic, write_example
 
 _RUN_FILE = """\
 # A synthetic book of term assurance. Amounts are in won.

@@ -6,10 +6,8 @@ from projector import (
     Age,
     Amount,
     Between,
-    CashFlow,
     Growth,
     LifeTable,
-    Measure,
     Rates,
     Sex,
     Sim,
@@ -20,13 +18,7 @@ from projector import (
     scheduled,
 )
 
-PREMIUM = CashFlow("premium")
-CLAIM = CashFlow("claim")
-EXPENSE = CashFlow("expense")
-COMMISSION = CashFlow("commission")
-IN_FORCE = Measure("in_force", level=True)
-DEATHS = Measure("deaths")
-LAPSES = Measure("lapses")
+from ..shared.kinds import CLAIM, COMMISSION, DEATHS, EXPENSE, IN_FORCE, LAPSES, PREMIUM
 
 
 @contract

@@ -6,8 +6,9 @@ from typing import Any, Self
 import attrs
 import pandas as pd
 
-from projector import InputError, Projection, Run, project
+from projector import Projection, Run, project
 
+from ..shared.books import books_of
 from .product import VariableAnnuity
 
 _LIVES_AT_A_TIME = 500_000  # policies × scenarios whose separate values are held in memory
@@ -24,11 +25,8 @@ class Cohort:
     @classmethod
     def all_in(cls, run: Run) -> list[Self]:
         """The run's books of variable annuities."""
-        books = [name for name, product in run.products.items() if issubclass(product, VariableAnnuity)]
-        if not books:
-            raise InputError('The run has no book with product = "variable_annuity". Add one.')
         cohorts = []
-        for book in books:
+        for book in books_of(run, VariableAnnuity, "variable_annuity"):
             # Checked as the user wrote them, so that a fault names their file, and skipped rows stay out.
             alone, policies = run.only(book), run.policies(book)
             kept = project(alone.changed({"horizon": 0})).value("policy")["policy_id"]

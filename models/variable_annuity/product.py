@@ -25,6 +25,7 @@ from projector import (
     state,
 )
 
+from ..shared.kinds import DEATHS, IN_FORCE, LAPSES
 from .terms import Bonus, DynamicLapse, Fee, RatesByAge, Strategy
 
 GUARANTEE_CLAIM = CashFlow("guarantee_claim")
@@ -35,16 +36,13 @@ ACCUMULATION_CLAIM = CashFlow("accumulation_claim")
 WITHDRAWAL = Measure("withdrawal", discounted=True)
 FUND_PAID = Measure("fund_paid", discounted=True)
 INCOME = Measure("income")  # the withdrawals again, summed without discounting
-IN_FORCE = Measure("in_force", level=True)
-DEATHS = Measure("deaths")
-LAPSES = Measure("lapses")
 EXHAUSTIONS = Measure("exhaustions")
 EQUITY_RETURN = Series("equity_return")
 
 Years = Annotated[int, Between(0, 130)]
 
 
-@contract
+@contract(leading=(INCOME,))
 class VariableAnnuity:
     """The holder draws an income from a fund, and the insurer goes on paying it when the fund is empty."""
 

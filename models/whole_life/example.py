@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..synthetic import Synthetic, write_example
+from ..shared.synthetic import Synthetic, write_example
 
 _FLOOR = ", ".join(["0.015"] * 10 + ["0.01"])
 _CREDITING = f"crediting = {{ spread = 0.006, floor = [{_FLOOR}] }}\n"

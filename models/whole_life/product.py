@@ -6,7 +6,6 @@ from typing import Annotated
 from projector import (
     Amount,
     Between,
-    CashFlow,
     Growth,
     LifeTable,
     Measure,
@@ -22,21 +21,13 @@ from projector import (
     state,
 )
 
+from ..shared.kinds import CLAIM, COMMISSION, DEATHS, EXPENSE, IN_FORCE, LAPSES, PREMIUM, RESERVE, SURRENDER
 from .tariff import Tariff, less_acquisition
 from .terms import Crediting, DynamicLapse
 
-PREMIUM = CashFlow("premium")
-EXPENSE = CashFlow("expense")
-COMMISSION = CashFlow("commission")
-CLAIM = CashFlow("claim")
-SURRENDER = CashFlow("surrender")
 GMIR = Measure("gmir", discounted=True)
 GMSB = Measure("gmsb", discounted=True)
 GMDB = Measure("gmdb", discounted=True)
-IN_FORCE = Measure("in_force", level=True)
-RESERVE = Measure("reserve", level=True)
-DEATHS = Measure("deaths")
-LAPSES = Measure("lapses")
 
 Ratio = Annotated[float, Between(0, 10)]  # of actual cost to the tariff's loading
 # The tariff takes an account to earn the rate at which it is discounted.
@@ -47,7 +38,7 @@ def _monthly(yearly_chance: float) -> float:
     return 1.0 - math.pow(1.0 - yearly_chance, 1 / 12)
 
 
-@contract(reserve=RESERVE, pricing_rate="pricing_rate")
+@contract(reserve=RESERVE, pricing_rate="pricing_rate", leading=(PREMIUM, EXPENSE, COMMISSION))
 class WholeLife(Tariff):
     """Pays the sum assured on death at any age, and a surrender value on lapse.
 

@@ -12,7 +12,7 @@ import pandas as pd
 from projector import Between, Projection, Run, Share, project
 from projector.extend import Findings, doubt_scenarios, on_curve, risk_margin
 
-from ..subsets import expected_run
+from ..shared.books import expected_run
 from .charts import GUARANTEES, charts
 from .product import WholeLife
 from .sensitivities import sensitivities

@@ -1,1 +1,1 @@
-"""The assumption types that a product's fields can have."""
+"""The types of assumption, and how they are read from a run file."""

@@ -8,11 +8,12 @@ import attrs
 import numpy as np
 
 from ..contracts.declare import require, whole
-from ..contracts.shapes import Sex, Vector
-from ..contracts.sim import SELECT_UNUSED, Sim
-from ..inputs.files import Inputs
+from ..contracts.shapes import Sex
+from ..contracts.sim import SELECT_UNUSED, Sim, report
 from ..plugins import plugin
+from ..tables.numbers import Vector
 from .rates import monthly_rates, to_monthly
+from .sources import Inputs
 
 ULTIMATE = 1000
 _CLOSING_AGE = 100
@@ -146,7 +147,7 @@ class LifeTable:
 
     def _heed(self, sim: Sim, policy_year: int) -> None:
         if policy_year == ULTIMATE and self._columns > 1:
-            sim._report[SELECT_UNUSED] = 1
+            report(sim, SELECT_UNUSED)
 
     def _cell(self, rates: Vector, sex: Sex, age: int, policy_year: int) -> float:
         rate = math.nan
@@ -175,3 +176,8 @@ class AgeRates(LifeTable):
     """Other yearly chances by age, such as turnover. The table is never closed."""
 
     _closes: ClassVar[bool] = False
+
+
+def yearly_grid(table: LifeTable) -> Vector:
+    """A table's yearly rates as sex × age × policy year."""
+    return table._yearly.reshape(2, table._ages, table._columns)

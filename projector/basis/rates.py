@@ -9,12 +9,13 @@ import numpy as np
 
 from .. import limits
 from ..contracts.declare import require, whole
-from ..contracts.shapes import Between, Rate, Share, Vector
-from ..contracts.sim import Sim
+from ..contracts.shapes import Rate, Share
+from ..contracts.sim import Sim, policy_value, this_month
 from ..errors import InputError
-from ..inputs.files import Inputs
-from ..inputs.settings import doubt_factor, structure, under
 from ..plugins import plugin
+from ..tables.numbers import Between, Vector
+from .settings import doubt_factor, structure, under
+from .sources import Inputs
 
 Factor = Annotated[float, Between(0, 1000)]
 
@@ -78,7 +79,7 @@ class PerPolicy:
         """The number for the policy being projected."""
         if self._slot < 0:
             return self._shift
-        return sim._policy_value(self._slot) * self._factor + self._shift
+        return policy_value(sim, self._slot) * self._factor + self._shift
 
     def changed(self, factor: float, shift: float) -> Self:
         """Each number × `factor` + `shift`."""
@@ -140,7 +141,7 @@ class Rates:
         require(whole(year) >= 0, "", "policy year {} is before issue", year)
         rate = float(self._yearly[min(year, len(self._yearly) - 1)])
         if not self._plain:
-            month = min(max(sim._this_month() - months_ago, 0), self._months - 1) if self._months > 1 else 0
+            month = min(max(this_month(sim) - months_ago, 0), self._months - 1) if self._months > 1 else 0
             row = sim.scenario if len(self._path) > self._months else 0
             rate *= self._by_policy.of(sim) * self._path[row * self._months + month]
             rate = max(rate + self._shift, 0.0)

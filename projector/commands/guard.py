@@ -23,7 +23,7 @@ def protect_inputs(given: Mapping[str, Any]) -> None:
 
 
 def _inputs(given: Mapping[str, Any]) -> Iterator[Path]:
-    from ..inputs.files import parse_toml, read_file
+    from ..basis.sources import parse_toml, read_file
     from ..ledger.reader import open_ledger
 
     yield from map(Path, _texts({key: value for key, value in given.items() if key not in _WRITTEN}))

@@ -16,7 +16,7 @@ from .terminal import show, show_findings
 @options.output
 def runs(ledger: Path, format: str | None, output: Path | None) -> None:
     """List a ledger's runs."""
-    from ..valuation import value
+    from ..analysis import value
 
     show(value.runs(ledger), format, output)
 
@@ -48,8 +48,8 @@ def value(
 
     Example: projector value ledger.db --by policy --rate 0.03 --output values.xlsx
     """
+    from ..analysis import value as valuation
     from ..inputs.overrides import parse_list, parse_value
-    from ..valuation import value as valuation
 
     keys["curve"] = parse_value(curve, "--curve") if curve and curve.startswith("{") else curve
     keys["percentiles"] = percentiles and parse_list(percentiles, "--percentiles")
@@ -69,7 +69,7 @@ def trail(ledger: Path, policy_id: str, format: str | None, output: Path | None,
 
     Example: projector trail ledger.db T00001
     """
-    from ..valuation import explain
+    from ..analysis import trail as explain
 
     show(explain.trail(ledger, policy_id, **given(keys)), format, output)
 
@@ -88,8 +88,8 @@ def compare(
 
     Example: projector compare ledger.db base mass_lapse
     """
-    from ..findings import Findings
-    from ..valuation import comparison
+    from ..analysis import compare as comparison
+    from ..tables.findings import Findings
 
     tables = {
         view: partial(comparison.compare, ledger, run_a, run_b, by=view, top=top) for view in comparison.VIEWS
@@ -105,7 +105,7 @@ def compare(
 @options.output
 def verify(ledger: Path, format: str | None, output: Path | None, **keys: Any) -> None:
     """Check that a ledger is whole and unedited."""
-    from ..valuation import audit
+    from ..analysis import verify as audit
 
     show(audit.verify(ledger, **given(keys)), format, output)
 

@@ -35,7 +35,7 @@ class _Registered(click.Group):
 
     def get_command(self, context: click.Context, name: str) -> click.Command:
         from ..plugins import plugin
-        from ..studies import options_of
+        from ..studies.registered import options_of
 
         function = plugin(self.group_name, name)
         own = options.together(*map(_option, options_of(function)))
@@ -72,7 +72,7 @@ def _option(option: Any) -> Callable[[Any], Any]:
 
 
 def _study(name: str, function: Any) -> Callable[..., None]:
-    from ..studies import studied, takes_run
+    from ..studies.registered import studied, takes_run
 
     @_FINDINGS
     def command(
@@ -89,7 +89,7 @@ def _study(name: str, function: Any) -> Callable[..., None]:
 
 
 def _fit(name: str, function: Any) -> Callable[..., None]:
-    from ..studies import fitted
+    from ..studies.registered import fitted
 
     @click.argument("data", type=options.PATH)
     @click.option(

@@ -15,11 +15,11 @@ from .terminal import show, show_findings
 @click.argument("folder", metavar="[DIR]", type=options.PATH, default="projector-demo")
 def demo(folder: Path) -> None:
     """Write an example, run it, and show the results."""
-    from .. import examples
-    from ..findings import Findings
-    from ..running import LEDGER
-    from ..valuation.explain import trail
-    from ..valuation.value import value
+    from ..analysis.trail import trail
+    from ..analysis.value import value
+    from ..studies import examples
+    from ..studies.running import LEDGER
+    from ..tables.findings import Findings
 
     landed, ledger = examples.demo(folder), folder / LEDGER
     policy = value(ledger, by="policy")["policy_id"].iloc[0]
@@ -44,8 +44,8 @@ def init(example: str | None, folder: Path | None) -> None:
 
     Example: projector init annuity my-study
     """
-    from .. import examples
     from ..plugins import registered
+    from ..studies import examples
 
     if example is None or folder is None:
         raise click.UsageError(
@@ -66,7 +66,7 @@ def run(source: Path, format: str | None, output: Path | None, **keys: Any) -> N
 
     Example: projector run run.toml --set books.main.lapse=0.05 --name flat-lapse
     """
-    from .. import running
+    from ..studies import running
 
     landed = running.run(source, **given(keys))
     brief = ["run", "mode", "scenarios", "engine", "policies", "net"]
@@ -80,7 +80,7 @@ def run(source: Path, format: str | None, output: Path | None, **keys: Any) -> N
 @options.output
 def curve(source: Path, format: str | None, output: Path | None, **keys: Any) -> None:
     """Show a run's spot rates, forward rates and discount factors."""
-    from .. import lookups
+    from ..projecting import previews as lookups
 
     show(lookups.curve(source, **given(keys)), format, output)
 
@@ -96,7 +96,7 @@ def scenarios(source: Path, format: str | None, output: Path | None, **keys: Any
 
     Example: projector scenarios run.toml --output scenarios.csv
     """
-    from .. import lookups
+    from ..projecting import previews as lookups
 
     show(lookups.scenarios(source, **given(keys)), format, output)
 
@@ -116,7 +116,7 @@ def table(source: str | None, format: str | None, output: Path | None, **keys: A
 
     Examples: projector table soa:2749; projector table --search "korea female"
     """
-    from .. import lookups
+    from ..projecting import previews as lookups
 
     if source and not any(mark in source for mark in ":./\\") and not Path(source).exists():
         source, keys["search"] = None, source

@@ -18,7 +18,7 @@ from ..notes import log
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..findings import Findings
+    from ..tables.findings import Findings
 
 _ROWS_ALONE, _ROWS_AMONG_OTHERS, _ROWS_AS_A_TASTE = 5000, 30, 10
 _QUIET_SECONDS = 1.0
@@ -101,7 +101,7 @@ def _wrapped(text: str) -> str:
 
 def show(table: "pd.DataFrame", format: str | None, output: Path | None) -> None:
     """Print one table, or write it to a file."""
-    from ..findings import Findings
+    from ..tables.findings import Findings
 
     show_findings(Findings({"result": table}), None, format, output)
 

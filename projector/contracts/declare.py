@@ -136,7 +136,7 @@ def _event(timing: Timing) -> Callable[[Handler], Handler]:
             raise ProductError(f"{where}: `months` must be a whole number above 0, not {timing.months!r}.")
         if not (timing.start is None or type(timing.start) is int or callable(timing.start)):
             raise ProductError(f"{where}: the first month must be a whole number, a method or None.")
-        handler._timing = timing  # type: ignore[attr-defined]
+        vars(handler)["_timing"] = timing
         return handler
 
     return mark
@@ -185,16 +185,22 @@ def chance_event(
 def contract(cls: Class, /) -> Class: ...
 @overload
 def contract(
-    *, reserve: Measure | None = None, pricing_rate: str | None = None
+    *, reserve: Measure | None = None, pricing_rate: str | None = None, leading: Sequence[Kind] = ()
 ) -> Callable[[Class], Class]: ...
 @dataclass_transform(kw_only_default=True, field_specifiers=(column, state))
 def contract(
-    cls: type | None = None, /, *, reserve: Measure | None = None, pricing_rate: str | None = None
+    cls: type | None = None,
+    /,
+    *,
+    reserve: Measure | None = None,
+    pricing_rate: str | None = None,
+    leading: Sequence[Kind] = (),
 ) -> Any:
     """Make a class a product.
 
     For valuation, `reserve` is the measure that holds the book reserve, and `pricing_rate` the column or
-    assumption that holds the tariff's interest rate.
+    assumption that holds the tariff's interest rate. The kinds in `leading` come first in results, and
+    the others follow in the order of their definitions.
     """
 
     def declare(plain: type) -> type:
@@ -202,9 +208,20 @@ def contract(
             made: Any = attrs.define(plain, kw_only=True, eq=False, on_setattr=attrs.setters.NO_OP)
         except (ValueError, TypeError) as error:
             raise ProductError(f"{plain.__name__}: {error}") from None
-        inherited = getattr(made, "_valuation", (None, None))
-        made._valuation = (reserve or inherited[0], pricing_rate or inherited[1])
+        inherited = getattr(made, "_valuation", (None, None, ()))
+        own = (reserve or inherited[0], pricing_rate or inherited[1], tuple(leading) or inherited[2])
+        setattr(made, "_valuation", own)  # noqa: B010
         nested_classes(made)  # annotations are read now, while the product's module can be found
         return made  # type: ignore[no-any-return]
 
     return declare if cls is None else declare(cls)
+
+
+def timing_of(member: Any) -> Timing | None:
+    """How a method was declared as an event, or None if it is not one."""
+    return getattr(member, "_timing", None)
+
+
+def definition_order(kind: Kind) -> int:
+    """Kinds that were defined earlier come first in results."""
+    return kind._order

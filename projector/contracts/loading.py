@@ -16,7 +16,7 @@ _importing = threading.Lock()
 
 
 @attrs.frozen
-class Found:
+class LoadedProduct:
     """A product and where it came from."""
 
     product: Product
@@ -29,14 +29,14 @@ def names_a_file(reference: str) -> bool:
     return ":" in reference or reference.endswith(".py")
 
 
-def find_product(reference: object, folder: Path | None) -> Found:
+def find_product(reference: object, folder: Path | None) -> LoadedProduct:
     """Resolve a class, a registered name or `file.py:Class`. With no folder, no file is ever loaded."""
     if isinstance(reference, type):
         address = f"{reference.__module__}:{reference.__name__}"
         known = (name for name, point in registered("products").items() if point.value == address)
-        return Found(describe(reference), next(known, address))
+        return LoadedProduct(describe(reference), next(known, address))
     if not isinstance(reference, str) or not names_a_file(reference):
-        return Found(describe(plugin("products", reference)), str(reference))
+        return LoadedProduct(describe(plugin("products", reference)), str(reference))
     if folder is None:
         raise InputError(
             f"`{reference}` is your own product, and a ledger runs no code. Pass --product FILE."
@@ -47,7 +47,7 @@ def find_product(reference: object, folder: Path | None) -> Found:
     return attrs.evolve(load_product(folder / file, name), reference=reference)
 
 
-def load_product(path: Path, name: str) -> Found:
+def load_product(path: Path, name: str) -> LoadedProduct:
     """Run a product file afresh, with the modules beside it, and take the class `name`."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such product file. Paths are relative to the run file.")
@@ -56,7 +56,7 @@ def load_product(path: Path, name: str) -> Found:
     if not isinstance(vars(module).get(name), type):
         products = [key for key, value in vars(module).items() if hasattr(value, "_valuation")]
         raise ProductError(f"{path.name} has no class `{name}`. {suggest(name, products)}")
-    return Found(describe(vars(module)[name]), f"{path.name}:{name}", sources)
+    return LoadedProduct(describe(vars(module)[name]), f"{path.name}:{name}", sources)
 
 
 def _execute(path: Path) -> tuple[ModuleType, dict[str, bytes]]:

@@ -11,7 +11,7 @@ import attrs
 
 from .. import limits
 from ..errors import ProductError
-from .declare import Assumed, CashFlow, Kind, Measure, Series, Timing
+from .declare import Assumed, CashFlow, Kind, Measure, Series, Timing, definition_order, timing_of
 from .reach import Reach, members, reach, texts_compared
 from .shapes import Shape, nested_classes, shapes_of
 
@@ -99,9 +99,7 @@ def describe(cls: type) -> Product:
     columns, states, assumptions = _fields(cls)
     classes = nested_classes(cls)
     events = tuple(
-        _event(cls, name, method, classes)
-        for name, method in members(cls).items()
-        if hasattr(method, "_timing")
+        _event(cls, name, method, classes) for name, method in members(cls).items() if timing_of(method)
     )
     changing = reach(
         [part for event in events for part in _parts(event.handler, event.timing)], classes
@@ -114,16 +112,19 @@ def describe(cls: type) -> Product:
     constants = [value for _, value in code.constants]
     kinds = {value for value in constants if isinstance(value, Kind)}
     series = {value for value in constants if isinstance(value, Series)}
+    reserve, pricing_rate, listed = vars(cls)["_valuation"]
     product = Product(
         cls,
         columns,
         states,
         assumptions,
         events,
-        tuple(sorted(kinds, key=lambda kind: (_rank(kind), kind._order))),
+        tuple(
+            sorted(kinds, key=lambda kind: (_rank(kind), (*listed, kind).index(kind), definition_order(kind)))
+        ),
         tuple(sorted(series, key=lambda each: each.name)),
-        vars(cls)["_valuation"][0],
-        vars(cls)["_valuation"][1],
+        reserve,
+        pricing_rate,
         code,
     )
     if fault := _fault(product):
@@ -180,7 +181,8 @@ def _parts(handler: Any, timing: Timing) -> list[Any]:
 
 
 def _event(cls: type, name: str, handler: Any, classes: list[type]) -> Event:
-    given = handler._timing
+    given = timing_of(handler)
+    assert given is not None
     timing = attrs.evolve(
         given,
         start=_method(cls, given.start),

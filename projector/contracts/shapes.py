@@ -1,33 +1,14 @@
 """What a field's annotation says about its values."""
 
-import math
 import types
 import typing
 from functools import cache
 from typing import Annotated, Any, Literal
 
 import attrs
-import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import ProductError
-
-
-@attrs.frozen
-class Between:
-    """Inclusive bounds of a number, as in `Annotated[int, Between(1, 100)]`."""
-
-    low: float = -math.inf
-    high: float = math.inf
-
-    def complaint(self, value: float) -> str:
-        """Why `value`, which is out of bounds, is refused."""
-        if self.high == math.inf:
-            return f"{value:.12g} is too low; give {self.low:g} or more"
-        words = f"{value:.12g} is outside {self.low:g} to {self.high:g}"
-        if self.high <= 1 and self.low <= value / 100 <= self.high and abs(value) >= 1:
-            return f"{words}; if {value:g}% is meant, write {value / 100:g}"
-        return f"{words}; give a value in that range"
+from ..tables.numbers import Between, Vector
 
 
 @attrs.frozen
@@ -42,7 +23,6 @@ Age = Annotated[int, Between(0, 130)]
 Amount = Annotated[float, Between(0)]
 Rate = Annotated[float, Between(-0.5, 0.99)]
 Share = Annotated[float, Between(0, 1)]
-Vector = NDArray[np.float64]
 
 _SCALARS: dict[object, str] = {float: "float", int: "int", bool: "bool", str: "text"}
 

@@ -153,10 +153,6 @@ class Sim:
         self._holds = min(self._holds, month + 12 * years + 12)
         return years
 
-    def _this_month(self) -> int:
-        self._holds = self.month + 1
-        return self.month
-
     def interest_rate(self, month: int) -> float:
         """The annual effective interest rate that runs from `month` to the next."""
         return self._rate(INTEREST, month)
@@ -235,10 +231,6 @@ class Sim:
             # The driver lengthens the economy and starts again.
             self._report[MONTH_WANTED] = month
             require(False, "", "the economy is too short")
-
-    def _policy_value(self, slot: int) -> float:
-        value: float = self._policy_values[self._policy_values_at + slot]
-        return value
 
     def _move(self, contract: Any, month: int) -> bool:
         """Set the clock to `month`. False if the life is over."""
@@ -354,3 +346,23 @@ class Sim:
 
     def _look_ahead(self, contract: Any) -> float:
         return float(self._runner.look_ahead(contract, self))
+
+
+# What the types of assumption need of a `Sim`, and products do not.
+
+
+def this_month(sim: Sim) -> int:
+    """The month, for a chance that must then be worked out again in the next."""
+    sim._holds = sim.month + 1
+    return sim.month
+
+
+def policy_value(sim: Sim, slot: int) -> float:
+    """A number that was worked out for this policy before the projection."""
+    value: float = sim._policy_values[sim._policy_values_at + slot]
+    return value
+
+
+def report(sim: Sim, place: int) -> None:
+    """Raise one of the flags that a runner hands back."""
+    sim._report[place] = 1

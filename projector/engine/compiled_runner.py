@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from ..basis.economy import Block
 from ..contracts.declare import RuleBroken
 from ..contracts.draws import id_keys, mix
 from ..contracts.product import Product
@@ -14,10 +15,9 @@ from ..contracts.shapes import shapes_of
 from ..contracts.sim import AT_PATH, AT_POLICY, MONTH_WANTED, Calendar
 from ..errors import ProductError
 from ..notes import log
-from .economy import Block
-from .layout import Job, Packed, contract_layouts, layout_of, pack, pack_rows
-from .native import CannotCompile, Kernel, Module, fingerprint, load_kernel
-from .work import Batch, Piece, Plan, Runner, blank_piece
+from .compiler.layout import Job, Packed, contract_layouts, layout_of, pack, pack_rows
+from .compiler.native import CannotCompile, Kernel, Module, fingerprint, load_kernel
+from .work import Batch, Plan, Runner, TaskResult, blank_result
 
 _compiling = threading.Lock()
 _kernels: dict[str, Kernel | CannotCompile] = {}
@@ -31,7 +31,7 @@ def _kernel(product: Product) -> Kernel:
         log.info(
             "Compiling %s. This takes a few seconds, and is kept until the product changes.", product.name
         )
-        from .compiler import compile_product
+        from .compiler.translation import compile_product
 
         return compile_product(product)
 
@@ -100,34 +100,36 @@ class CompiledRunner:
         """See `Runner`."""
         return self._python().explain(batch)
 
-    def fill(self, plan: Plan, batch: Batch, block: Block, piece: Piece, report: NDArray[np.int64]) -> None:
+    def fill(
+        self, plan: Plan, batch: Batch, block: Block, result: TaskResult, report: NDArray[np.int64]
+    ) -> None:
         """See `Runner`."""
         job, _held = self._shared(plan, batch)
         depth = 2 * len(self.product.events)  # a level for each once-only event, here and in a look ahead
         job = attrs.evolve(
             job,
             report=report,
-            paths=len(piece.discount),
-            first_scenario=piece.first,
+            paths=len(result.discount),
+            first_scenario=result.first,
             width=block.width,
             rates=block.rates,
             rates_paths=len(block.rates),
             series=block.series,
-            values=piece.values,
-            values_step=piece.values[0].size if plan.by_scenario else 0,
-            totals=piece.totals,
+            values=result.values,
+            values_step=result.values[0].size if plan.by_scenario else 0,
+            totals=result.totals,
             spare=np.zeros(len(self.product.kinds) + depth),
             branches=np.zeros(depth * self.branch_size, np.int64),
         )
         if not self._call(job) and not report[MONTH_WANTED]:
             self._raise(
-                plan, batch.only(report[AT_POLICY]), piece.first + int(report[AT_PATH]), block.width, report
+                plan, batch.only(report[AT_POLICY]), result.first + int(report[AT_PATH]), block.width, report
             )
 
     def _raise(self, plan: Plan, policy: Batch, scenario: int, width: int, report: NDArray[np.int64]) -> None:
         """Live the failed policy again under SimPy, which can say what went wrong."""
         block = plan.economy.block(scenario, 1, width, [series.name for series in self.product.series])
-        self._python().fill(plan, policy, block, blank_piece(plan, policy, block, scenario, 1), report)
+        self._python().fill(plan, policy, block, blank_result(plan, policy, block, scenario, 1), report)
         if not report[MONTH_WANTED]:
             raise ProductError(
                 f"{self.product.name} failed on policy {policy.policies['policy_id'].iloc[0]} when compiled, "

@@ -16,12 +16,11 @@ from ..contracts.product import Product
 from ..contracts.sim import MONTH_REACHED, MONTH_WANTED, ONE_OFF_MET, RATES_READ, SELECT_UNUSED
 from ..errors import InputError
 from ..notes import note
-from .work import Batch, Piece, Plan, Runner, blank_piece
+from .work import Batch, Plan, Runner, TaskResult, blank_result
 
 Engine = Literal["auto", "simpy", "compiled"]
 
 # These sizes fix the order in which totals are summed, so they never depend on the number of workers.
-SCENARIOS_IN_A_TASK = 128
 _SIZES = (12, 2048, 16384)  # the parts wanted of a book, and the fewest and most policies in one
 _SIZES_WITH_SCENARIOS = (1024, 256, 4096)
 _MOST_GROUPS = 256  # in one task, which holds the monthly totals of each
@@ -44,7 +43,7 @@ def choose_runner(product: Product, engine: Engine, lives: int, needs_simpy: str
         note(f"{product.name} runs under SimPy in one process, because {needs_simpy}.")
     elif engine == "compiled" or (engine == "auto" and lives > _SMALL_BOOK):
         from .compiled_runner import CompiledRunner
-        from .native import CannotCompile
+        from .compiler.native import CannotCompile
 
         try:
             return "compiled", CompiledRunner(product)
@@ -63,7 +62,7 @@ class Worker:
     runner: Runner
     width: int = _FIRST_WIDTH
 
-    def project(self, batch: Batch, first: int, count: int) -> Piece:
+    def project(self, batch: Batch, first: int, count: int) -> TaskResult:
         """One batch on `count` scenarios from number `first`.
 
         No contract states its length beforehand, so the economy is lengthened when one outlives it.
@@ -72,18 +71,18 @@ class Worker:
         while True:
             block = plan.economy.block(first, count, self.width, series)
             check_cells(len(batch.labels) * count * block.width * len(plan.product.kinds))
-            piece, report = blank_piece(plan, batch, block, first, count), np.zeros(8, np.int64)
-            self.runner.fill(plan, batch, block, piece, report)
+            result, report = blank_result(plan, batch, block, first, count), np.zeros(8, np.int64)
+            self.runner.fill(plan, batch, block, result, report)
             if not report[MONTH_WANTED]:
                 break
             self.width = max(
                 self.width, min(max(2 * block.width, report[MONTH_WANTED] + 1), limits.MONTHS + 1)
             )
         months = report[MONTH_REACHED] + 1
-        piece.totals, piece.discount = piece.totals[:, :, :months], piece.discount[:, :months]
-        piece.rates_read, piece.one_off_met = bool(report[RATES_READ]), bool(report[ONE_OFF_MET])
-        piece.select_unused = bool(report[SELECT_UNUSED])
-        return piece
+        result.totals, result.discount = result.totals[:, :, :months], result.discount[:, :months]
+        result.rates_read, result.one_off_met = bool(report[RATES_READ]), bool(report[ONE_OFF_MET])
+        result.select_unused = bool(report[SELECT_UNUSED])
+        return result
 
 
 def check_cells(cells: int) -> None:
@@ -99,7 +98,7 @@ class Pending(Protocol):
     """A task that has been handed out."""
 
     def result(self) -> Any:
-        """Wait for the piece."""
+        """Wait for the result."""
 
 
 Submit = Callable[[Batch, int, int], Pending]
@@ -108,13 +107,13 @@ Submit = Callable[[Batch, int, int], Pending]
 def tasks(batches: Iterable[Batch], scenarios: int) -> Iterator[tuple[Batch, int, int]]:
     """Each batch with each block of scenarios."""
     for batch in batches:
-        for first in range(1, scenarios + 1, SCENARIOS_IN_A_TASK):
-            yield batch, first, min(SCENARIOS_IN_A_TASK, scenarios + 1 - first)
+        for first in range(1, scenarios + 1, limits.SCENARIOS_IN_A_TASK):
+            yield batch, first, min(limits.SCENARIOS_IN_A_TASK, scenarios + 1 - first)
 
 
 def in_order(
     work: Iterable[tuple[Batch, int, int]], submit: Submit, ahead: int
-) -> Iterator[tuple[Batch, Piece]]:
+) -> Iterator[tuple[Batch, TaskResult]]:
     """Results in the order of the tasks, with at most `ahead` of them in hand at a time."""
     waiting: deque[tuple[Batch, Pending]] = deque()
     for task in work:
@@ -127,7 +126,7 @@ def in_order(
         yield batch, pending.result()
 
 
-def on_threads(worker: Worker, batches: Iterable[Batch], workers: int) -> Iterator[tuple[Batch, Piece]]:
+def on_threads(worker: Worker, batches: Iterable[Batch], workers: int) -> Iterator[tuple[Batch, TaskResult]]:
     """Project on this machine. Compiled code releases the GIL, so threads use every core."""
     work = tasks(batches, worker.plan.economy.count)
     if workers == 1:

@@ -13,15 +13,15 @@ import numpy as np
 import simpy
 from numpy.typing import NDArray
 
+from ..basis.economy import Block
 from ..contracts.declare import Kind, RuleBroken, require
 from ..contracts.draws import id_keys, mix, name_key
 from ..contracts.product import Column, Product
 from ..contracts.sim import MONTH_REACHED, MONTH_WANTED, Calendar, Sim, clone
 from ..errors import ProductError
 from ..notes import progress
-from .economy import Block
 from .stepping import FILE, stepping_rule
-from .work import Allocation, Batch, Piece, Plan
+from .work import Allocation, Batch, Plan, TaskResult
 
 _QUEUE = name_key("place in the queue")
 
@@ -72,7 +72,7 @@ class _CheckedSim(Sim):
     def _close(self, contract: Any) -> None:
         state = {name: copy.deepcopy(getattr(contract, name)) for name in self._runner.changing}
         for row in self.rows or [self._row(None, math.nan, math.nan)]:
-            self._runner.piece.trail.append(row | {"state": state})
+            self._runner.result.trail.append(row | {"state": state})
 
 
 class _Turn(simpy.Event):
@@ -110,11 +110,13 @@ class SimpyRunner:
             return RuleBroken("", f"{self.product.name}.check raised {type(error).__name__}: {error}")
         return None
 
-    def fill(self, plan: Plan, batch: Batch, block: Block, piece: Piece, report: NDArray[np.int64]) -> None:
+    def fill(
+        self, plan: Plan, batch: Batch, block: Block, result: TaskResult, report: NDArray[np.int64]
+    ) -> None:
         """See `Runner`."""
-        simulation = _Simulation(plan, batch, block, piece, report)
+        simulation = _Simulation(plan, batch, block, result, report)
         try:
-            for path in range(len(piece.discount)):
+            for path in range(len(result.discount)):
                 simulation.run(path)
         except ProductError:
             if not report[MONTH_WANTED]:
@@ -125,10 +127,10 @@ class _Simulation:
     """One batch on one block of scenarios."""
 
     def __init__(
-        self, plan: Plan, batch: Batch, block: Block, piece: Piece, report: NDArray[np.int64]
+        self, plan: Plan, batch: Batch, block: Block, result: TaskResult, report: NDArray[np.int64]
     ) -> None:
         product = plan.product
-        self.plan, self.batch, self.block, self.piece, self.report = plan, batch, block, piece, report
+        self.plan, self.batch, self.block, self.result, self.report = plan, batch, block, result, report
         self.kinds = {kind.name: index for index, kind in enumerate(product.kinds)}
         self.series = {series.name: index for index, series in enumerate(product.series)}
         self.events = {event.handler.__name__: index for index, event in enumerate(product.events)}
@@ -149,7 +151,7 @@ class _Simulation:
         self.budget, self.answers = None, {}
         contracts = _contracts(self.plan.product, self.batch)
         lives = ((index, contract, self._sim(index, path)) for index, contract in enumerate(contracts))
-        values = self.piece.values[path if self.plan.by_scenario else 0]
+        values = self.result.values[path if self.plan.by_scenario else 0]
         together = self.plan.shared and self.plan.allocations is None
         # Independent contracts get an environment each, so that only one is in memory at a time.
         for company in [list(lives)] if together else ([life] for life in lives):
@@ -210,14 +212,14 @@ class _Simulation:
             container.get(amount)
         elif amount < 0:
             container.put(-amount)
-        self.piece.allocations.append(
+        self.result.allocations.append(
             Allocation(sim.policy_id, sim.scenario, sim.month, float(amount), granted)
         )
         return granted
 
     def _sim(self, index: int, path: int) -> _CheckedSim:
-        product, batch, block, piece = self.plan.product, self.batch, self.block, self.piece
-        kinds, events, scenario = len(product.kinds), len(product.events), piece.first + path
+        product, batch, block, result = self.plan.product, self.batch, self.block, self.result
+        kinds, events, scenario = len(product.kinds), len(product.events), result.first + path
         return _CheckedSim(
             policy_id=self.ids[index],
             weight=self.counts[index],
@@ -234,9 +236,9 @@ class _Simulation:
             discounted=product.discounted,
             cash_flows=product.cash_flows,
             values=[0.0] * kinds,
-            totals=piece.totals.reshape(-1).data,
+            totals=result.totals.reshape(-1).data,
             spare=[0.0] * kinds,
-            origin=(int(batch.groups[index]) * len(piece.discount) + path) * block.width * kinds,
+            origin=(int(batch.groups[index]) * len(result.discount) + path) * block.width * kinds,
             stride=kinds,
             width=block.width,
             rates=block.rates.reshape(-1).data,

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..basis.economy import Block, Economy
 from ..contracts.declare import RuleBroken
 from ..contracts.product import Product
-from ..contracts.shapes import Vector
 from ..contracts.sim import NEVER, PHASE_CHANCES
-from .economy import Block, Economy
+from ..tables.numbers import Vector
 
 
 @attrs.frozen(eq=False)
@@ -94,7 +94,7 @@ class Plan:
 
 
 @attrs.define(eq=False)
-class Piece:
+class TaskResult:
     """The results of one batch on one block of scenarios."""
 
     first: int  # the first scenario's number
@@ -108,10 +108,10 @@ class Piece:
     trail: list[dict[str, Any]] = attrs.Factory(list)
 
 
-def blank_piece(plan: Plan, batch: Batch, block: Block, first: int, count: int) -> Piece:
-    """A piece for a runner to fill."""
+def blank_result(plan: Plan, batch: Batch, block: Block, first: int, count: int) -> TaskResult:
+    """A result for a runner to fill."""
     kinds = len(plan.product.kinds)
-    return Piece(
+    return TaskResult(
         first,
         np.zeros((count if plan.by_scenario else 1, len(batch), kinds)),
         np.zeros((len(batch.labels), count, block.width, kinds)),
@@ -130,5 +130,7 @@ class Runner(Protocol):
     def explain(self, batch: Batch) -> RuleBroken:
         """Why `check` refuses the batch's only policy."""
 
-    def fill(self, plan: Plan, batch: Batch, block: Block, piece: Piece, report: NDArray[np.int64]) -> None:
-        """Project into `piece`. If the block proves too short, say so in `report` and return."""
+    def fill(
+        self, plan: Plan, batch: Batch, block: Block, result: TaskResult, report: NDArray[np.int64]
+    ) -> None:
+        """Project into `result`. If the block proves too short, say so in `report` and return."""

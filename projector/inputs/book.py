@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ..basis.rates import Budget
-from ..contracts.loading import Found
+from ..basis.settings import SettingError, refuse_unknown, structure, under
+from ..basis.sources import Inputs
+from ..contracts.loading import LoadedProduct
 from ..contracts.product import BOOK_KEYS, Product
 from ..contracts.shapes import hints_of
 from ..engine.work import Batch, Phase, Runner
 from ..errors import InputError
+from ..tables.numbers import Vector
 from ..tables.problems import Problems
 from ..tables.table import Table
-from .files import Inputs
 from .policies import Policies, as_table
-from .settings import SettingError, refuse_unknown, structure, under
 from .what_if import Change, Timelines
 
 
@@ -26,16 +27,17 @@ class Book:
     """A validated book. Its policies are read when they are first needed."""
 
     name: str
-    found: Found
+    loaded: LoadedProduct
     group: str | None
     skip_bad_rows: bool
     timelines: Timelines
     policies: Callable[[], Policies]
+    per_policy: list[Callable[[Table], Vector]]  # what its assumptions work out for each policy
 
     @property
     def product(self) -> Product:
         """The product."""
-        return self.found.product
+        return self.loaded.product
 
     @property
     def shared(self) -> bool:
@@ -55,7 +57,7 @@ class Book:
 
     def batch(self, frame: pd.DataFrame, policies: Policies, problems: Problems | None = None) -> Batch:
         """Some of the policies, with their groups, their timelines and their own numbers."""
-        changes, computed = self.timelines.changes, self.timelines.inputs._per_policy
+        changes, computed = self.timelines.changes, self.per_policy
         groups, labels = np.zeros(len(frame), np.int64), [""]
         members = np.full(len(frame), self.timelines.everyone)
         table: Table | None = None

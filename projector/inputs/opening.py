@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..engine.driver import Engine
-from .family import Mode
-from .run_file import Run, Source, open_run
+from .run_file import Run, Source, contents_of, open_run
+from .run_settings import Mode
 
 
 def load(
@@ -28,7 +28,11 @@ def load(
         key: value for key, value in (("mode", mode), ("seed", seed)) if value is not None
     }
     run = open_run(source, overrides, {"engine": engine, "workers": workers, "cluster": cluster})
-    return run.changed({f"books.{name}.skip_bad_rows": True for name in run._books}) if skip_bad_rows else run
+    return (
+        run.changed({f"books.{name}.skip_bad_rows": True for name in contents_of(run).books})
+        if skip_bad_rows
+        else run
+    )
 
 
 def loaded(source: Source | Run, options: Mapping[str, Any]) -> Run:

@@ -15,7 +15,7 @@ from ..tables.heading import named
 from ..tables.problems import Problem, Problems
 from ..tables.reader import read_chunks
 from ..tables.spec import FileSpec
-from ..tables.table import Table
+from ..tables.table import Table, bad_rows
 from .policy_columns import PolicyColumns
 from .policy_store import Chunks
 
@@ -80,7 +80,7 @@ def read_policies(
     bad_ids: dict[int, str] = {}
     for table in read_chunks(content, source, spec, columns.expected, columns.is_numeric, problems):
         frame = columns.read(table)
-        ids, bad = frame["policy_id"].to_numpy(), table._bad
+        ids, bad = frame["policy_id"].to_numpy(), bad_rows(table)
         if bad.any():
             if keep_all or len(bad_ids) < 10_000:
                 bad_ids.update(zip(table.rows[bad].tolist(), ids[bad], strict=True))

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from .. import limits
 from ..contracts.product import Column, Product
-from ..contracts.shapes import Between, Shape, Vector
+from ..contracts.shapes import Shape
 from ..errors import InputError, suggest
 from ..notes import note
 from ..tables.cells import TRUTHS, plain, text_of
 from ..tables.dates import Dates, months_between
 from ..tables.heading import Header
-from ..tables.table import Table
+from ..tables.numbers import Between, Vector
+from ..tables.table import Table, cells_of, decimal_mark, without_columns
 
 _ID = Column("policy_id", Shape("text"), attrs.NOTHING)
 _COUNT = Column("count", Shape("float", bounds=Between(0)), 1.0)
@@ -106,14 +107,12 @@ class PolicyColumns:
         dates: dict[str, Dates] = {}
         typed = {column.name: self._column(table, column, dates) for column in self.columns}
         typed |= {header: table.texts(header) for header in self.others}
-        return frame_of(typed, table.rows, table._decimal)
+        return frame_of(typed, table.rows, decimal_mark(table))
 
     def _match(self, table: Table) -> None:
         ignored = {table.need(name) for name in self.reading.ignore}
         mapped = {name: table.need(header) for name, header in self.reading.columns.items()}
-        free = attrs.evolve(
-            table, headers=[each for each in table._headers if each.name not in {*ignored, *mapped.values()}]
-        )
+        free = without_columns(table, {*ignored, *mapped.values()})
         for name, names in self.names.items():
             if header := mapped.get(name) or free.find(*names):
                 self.headers[name] = header
@@ -273,7 +272,7 @@ def _all_plain(ids: list[Any]) -> bool:
 
 
 def _ids(table: Table, header: str) -> NDArray[np.object_]:
-    ids = table._column(header)
+    ids = cells_of(table, header)
     if _all_plain(ids.tolist()):
         return ids
     ids = np.array([text_of(cell) for cell in ids], object)

@@ -8,17 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import limits
+from ..basis.settings import SettingError, doubt_factor, structure, under
+from ..basis.sources import Inputs
 from ..contracts.product import Product
-from ..contracts.shapes import Between, Shape, Share, hints_of, shapes_of
+from ..contracts.shapes import Shape, Share, hints_of, shapes_of
 from ..contracts.sim import NEVER
 from ..engine.work import Phase
 from ..errors import InputError, suggest
 from ..notes import note
 from ..tables.cells import SEXES, plain, text_of
-from ..tables.table import Table
-from .files import Inputs
+from ..tables.numbers import Between
+from ..tables.table import Table, cells_of
 from .overrides import with_value
-from .settings import SettingError, doubt_factor, structure, under
 
 Month = Annotated[int, Between(0, limits.MONTHS)]
 
@@ -108,7 +109,7 @@ def _matches(policies: Table, header: str, wanted: Any) -> NDArray[np.bool_]:
         note(f"`{header}` = {options} means those two values. A range is {{ min = {low}, max = {high} }}.")
     texts = {
         text_of(
-            int(option) if isinstance(option, bool) and policies._column(header).dtype != object else option
+            int(option) if isinstance(option, bool) and cells_of(policies, header).dtype != object else option
         )
         for option in options
     }

@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 from sqlite_utils import Database
 
-from ..contracts.shapes import Vector
-from ..engine.economy import Curve
+from ..basis.curves import Curve
 from ..errors import LedgerError, suggest
+from ..limits import SCENARIOS_IN_A_TASK
 from ..notes import note
-from ..valuation.totals import KindInfo, Totals
+from ..projecting.totals import KindInfo, Totals
+from ..tables.numbers import Vector
 from .database import reading
 from .digests import POLICIES_OF_BOOK, bulk_columns, bulk_rows, sha256
 
@@ -124,8 +125,8 @@ class StoredRun:
             f"SELECT {columns} FROM totals "
             "WHERE book = ? AND label = ? AND scenario BETWEEN ? AND ? ORDER BY 1, 2"
         )
-        for row, first in itertools.product(labels, range(1, self.scenarios + 1, 128)):
-            last = min(first + 127, self.scenarios)
+        for row, first in itertools.product(labels, range(1, self.scenarios + 1, SCENARIOS_IN_A_TASK)):
+            last = min(first + SCENARIOS_IN_A_TASK - 1, self.scenarios)
             rows = np.array(
                 self.ledger.database.execute(query, (book.id, row["label"], first, last)).fetchall(), float
             )

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from ..errors import LedgerError
 from ..inputs.run_file import Run
-from ..ready import Ready
+from ..projecting.preparing import PreparedBook
 from .database import connect, create_schema, is_ledger, reading
 from .writer import RunWriter
 
@@ -32,7 +32,7 @@ class Stage:
         self.parts: list[str] = []
         self.names: dict[str, str] = {}  # in the ledger, once landed
 
-    def record(self, run: Run, books: Sequence[Ready], part: str) -> RunWriter:
+    def record(self, run: Run, books: Sequence[PreparedBook], part: str) -> RunWriter:
         """The sink for one more run. The part named "base" takes the name itself."""
         if part in self.parts:
             raise LedgerError(f"Two runs are both called `{part}`. Rename the what-if.")

@@ -9,14 +9,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..contracts.shapes import Vector
 from ..engine.driver import check_cells
-from ..engine.work import Batch, Piece
+from ..engine.work import Batch, TaskResult
 from ..errors import ProductError
-from ..inputs.run_file import Run, portable_document
-from ..ready import Ready
+from ..inputs.run_file import Run, contents_of, portable_document
+from ..projecting.preparing import PreparedBook
+from ..projecting.totals import KindInfo, added
 from ..tables.dates import month_dates
-from ..valuation.totals import KindInfo, added
+from ..tables.numbers import Vector
 from ..version import VERSION
 from .digests import ColumnDigest, bulk_columns, sha256, small_digests
 
@@ -41,10 +41,10 @@ class RunWriter:
     """A `Sink`. Policies are written as they come, and totals once they are complete."""
 
     def __init__(
-        self, connection: sqlite3.Connection, run: Run, books: Sequence[Ready], name: str, events: bool
+        self, connection: sqlite3.Connection, run: Run, books: Sequence[PreparedBook], name: str, events: bool
     ) -> None:
         self.connection, self.run, self.events = connection, run, events
-        settings = run._settings
+        settings = contents_of(run).settings
         self.id = self._insert(
             "runs",
             name=name,
@@ -53,12 +53,12 @@ class RunWriter:
             valuation_date=settings.valuation_date.isoformat(),
             mode=settings.mode,
             seed=settings.seed,
-            scenarios=run._economy.count,
-            antithetic=run._economy.antithetic,
+            scenarios=contents_of(run).economy.count,
+            antithetic=contents_of(run).economy.antithetic,
             document=_json(portable_document(run)),
-            what_if=_json(run._what_if),
+            what_if=_json(contents_of(run).what_if),
         )
-        self.books = {ready.book.name: _BookRows(self._book(ready)) for ready in books}
+        self.books = {prepared.book.name: _BookRows(self._book(prepared)) for prepared in books}
 
     def _insert(self, table: str, **row: Any) -> int:
         statement = f"INSERT OR IGNORE INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
@@ -69,15 +69,15 @@ class RunWriter:
         self._insert("blobs", sha256=digest, content=content)
         self._insert("inputs", run=self.id, role=role, name=name, start=start, sha256=digest)
 
-    def _book(self, ready: Ready) -> int:
-        book, policies = ready.book, ready.policies
+    def _book(self, prepared: PreparedBook) -> int:
+        book, policies = prepared.book, prepared.policies
         key = self._insert(
             "books",
             run=self.id,
             name=book.name,
-            product=book.found.reference,
+            product=book.loaded.reference,
             product_sha256=book.product.source_digest,
-            engine=ready.engine,
+            engine=prepared.engine,
             policies=policies.chunks.size,
             first_policy=self.connection.execute("SELECT 1 + total(policies) FROM books").fetchone()[0],
             net=0.0,
@@ -90,7 +90,7 @@ class RunWriter:
             self._insert("kinds", book=key, slot=slot, name=kind.name, role=kind.role, level=kind.level)
         for content, start in policies.chunks.encoded():
             self._input("policies", book.name, content, start)
-        for name, content in book.found.sources.items():
+        for name, content in book.loaded.sources.items():
             self._input("product", name, content)
         skipped = ((each.row, policy, each.column, each.message) for each, policy in policies.skipped)
         self._append("skipped", _BookRows(key), skipped)
@@ -130,23 +130,23 @@ class RunWriter:
             head + row, (flat[at : at + width] for at in range(whole, len(flat), width))
         )
 
-    def add(self, ready: Ready, batch: Batch, piece: Piece, means: Vector | None) -> None:
+    def add(self, prepared: PreparedBook, batch: Batch, result: TaskResult, means: Vector | None) -> None:
         """See `Sink`."""
-        book, product = self.books[ready.book.name], ready.book.product
-        for label, amounts in zip(batch.labels, piece.totals, strict=True):
-            before = book.totals.get((label, piece.first))
+        book, product = self.books[prepared.book.name], prepared.book.product
+        for label, amounts in zip(batch.labels, result.totals, strict=True):
+            before = book.totals.get((label, result.first))
             book.cells -= 0 if before is None else before.size
-            book.totals[label, piece.first] = total = added(before, amounts, axis=1)
+            book.totals[label, result.first] = total = added(before, amounts, axis=1)
             book.cells += total.size
-        check_cells(max(book.cells, piece.totals[:, 0].size * ready.plan.economy.count))
-        book.discounts[piece.first] = max(
-            piece.discount, book.discounts.get(piece.first, piece.discount), key=np.size
+        check_cells(max(book.cells, result.totals[:, 0].size * prepared.plan.economy.count))
+        book.discounts[result.first] = max(
+            result.discount, book.discounts.get(result.first, result.discount), key=np.size
         )
-        book.reads_rates |= piece.rates_read
-        self._append("allocations", book, map(attrs.astuple, piece.allocations))
+        book.reads_rates |= result.rates_read
+        self._append("allocations", book, map(attrs.astuple, result.allocations))
         if self.events:
             self._append(
-                "events", book, ((*list(row.values())[:-1], _json(row["state"])) for row in piece.trail)
+                "events", book, ((*list(row.values())[:-1], _json(row["state"])) for row in result.trail)
             )
         if means is not None:
             labels = np.array(batch.labels, object)[batch.groups].tolist()
@@ -162,11 +162,11 @@ class RunWriter:
             [self.id] * months,
             range(months),
             dates,
-            self.run._economy.mean_discount(months).tolist(),
+            contents_of(self.run).economy.mean_discount(months).tolist(),
             strict=True,
         )
         self.connection.executemany("INSERT INTO calendar VALUES (?, ?, ?, ?)", calendar)
-        for name, content in self.run._inputs._used.items():
+        for name, content in contents_of(self.run).files.items():
             self._input("assumption", name, content)
         digests: dict[str, str] = {}
         for name, book in self.books.items():

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..contracts.shapes import Vector
+from ..tables.numbers import Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, ScalarFormatter
 
-from ..findings import Chart
+from ..tables.findings import Chart
 
 _COLOURS = ["#1f5c99", "#d1603d", "#3c9d72", "#8a6bb8", "#d9a521", "#5aa9d6", "#a8486b", "#6b7785"]
 _STYLE: dict[Any, Any] = {

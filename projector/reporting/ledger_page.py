@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..findings import Chart, Findings
+from ..analysis.compare import compared, flattened
+from ..analysis.replay import NeedsProduct, OwnProducts
+from ..analysis.trail import explained
 from ..ledger.reader import LedgerPath, StoredRun, open_ledger
-from ..ledger.replay import NeedsProduct, OwnProducts
 from ..notes import note
+from ..projecting.totals import Totals, added, names
 from ..tables.display import formatted
-from ..valuation.comparison import compared, flattened
-from ..valuation.explain import explained
-from ..valuation.totals import Totals, added, names
+from ..tables.findings import Chart, Findings
 from . import charts
 from .pages import write_page
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..findings import Findings
+from ..analysis.compare import flattened
 from ..tables.display import columns_of, panels
+from ..tables.findings import Findings
 from ..tables.output import replacing
-from ..valuation.comparison import flattened
 from ..version import VERSION
 
 _ROWS = 300

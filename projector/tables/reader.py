@@ -21,7 +21,7 @@ from .delimited import open_delimited
 from .heading import Header
 from .problems import Problems
 from .spec import Chunk, FileSpec, Opened
-from .table import Table
+from .table import Table, all_cells
 from .typed import open_frame, open_parquet, open_sqlite
 from .workbook import open_workbook
 
@@ -74,7 +74,7 @@ def read_table(
 ) -> Table:
     """A whole file."""
     parts = list(read_chunks(content, source, spec, expected, lambda header: numeric))
-    cells = [_joined(columns) for columns in zip(*(part._cells for part in parts), strict=True)]
+    cells = [_joined(columns) for columns in zip(*map(all_cells, parts), strict=True)]
     rows = np.concatenate([part.rows for part in parts])
     return attrs.evolve(parts[0], rows=rows, cells=cells, bad=np.zeros(len(rows), bool))
 

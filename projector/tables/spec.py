@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from ..contracts.shapes import Between
 from .dates import DateOrder
 from .heading import Header
+from .numbers import Between
 
 ROWS_IN_A_CHUNK = 65_536
 

@@ -1,7 +1,7 @@
 """A table as it was read, from which typed columns are taken."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..contracts.shapes import Between, Vector
 from ..errors import InputError, suggest
 from .cells import SEXES, BadCell, decimal_marks, is_blank, looks_numeric, number, plain, text_of
 from .dates import DateOrder, Dates, date_of
 from .heading import Header
+from .numbers import Between, Vector
 from .problems import Problems
 
 Mask = NDArray[np.bool_]
@@ -226,3 +226,34 @@ class Table:
             faults.append(fault)
         self.refuse(np.array([bool(fault) for fault in faults])[codes], header, lambda at: faults[codes[at]])
         return np.array(values)[codes]
+
+
+# What the framework's readers need of a `Table`, and its users do not.
+
+
+def all_cells(table: Table) -> list[NDArray[Any]]:
+    """Every column as it was read."""
+    return table._cells
+
+
+def cells_of(table: Table, header: str) -> NDArray[Any]:
+    """One column as it was read."""
+    return table._column(header)
+
+
+def bad_rows(table: Table) -> Mask:
+    """Which rows have been refused so far."""
+    return table._bad
+
+
+def decimal_mark(table: Table) -> str | None:
+    """The file's decimal mark, if it is known."""
+    return table._decimal
+
+
+def without_columns(table: Table, unwanted: Collection[str]) -> Table:
+    """The table less some of its columns."""
+    kept = [at for at, header in enumerate(table._headers) if header.name not in unwanted]
+    return attrs.evolve(
+        table, headers=[table._headers[at] for at in kept], cells=[table._cells[at] for at in kept]
+    )

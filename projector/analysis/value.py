@@ -1,0 +1,142 @@
+"""`runs` and `value`."""
+
+import datetime
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..basis.curves import Curve
+from ..basis.settings import structure, under
+from ..basis.sources import Files, Inputs
+from ..errors import InputError, suggest
+from ..inputs.economy_table import build_curve
+from ..inputs.overrides import plain_values
+from ..inputs.policies import as_table
+from ..ledger.reader import LedgerPath, StoredRun, open_ledger
+from ..notes import note
+from ..projecting.totals import PERCENTILES, TOTAL_VIEWS, policy_key, with_net
+from ..tables.cells import plain
+from .replay import OwnProducts, Replay, stored_chunks
+
+_RUNS = """
+SELECT runs.name AS run, base, created, valuation_date, mode, seed, scenarios,
+    group_concat(DISTINCT product) AS products, group_concat(DISTINCT engine) AS engine,
+    sum(policies) AS policies,
+    sum((SELECT count(DISTINCT row) FROM skipped WHERE book = books.id)) AS skipped,
+    sum(net) AS net
+FROM runs JOIN books ON books.run = runs.id WHERE ? IS NULL OR runs.name = ? OR substr(runs.name, 1, ?) = ?
+GROUP BY runs.id ORDER BY runs.id
+"""
+
+
+def runs(ledger: LedgerPath) -> pd.DataFrame:
+    """The runs in a ledger, oldest first."""
+    return runs_named(ledger, None)
+
+
+def runs_named(ledger: LedgerPath, name: str | None) -> pd.DataFrame:
+    """A run and its what-ifs, or with None all runs."""
+    with open_ledger(ledger) as opened:
+        return pd.DataFrame(opened.rows(_RUNS, name, name, len(f"{name}/"), f"{name}/"))
+
+
+def value(
+    ledger: LedgerPath,
+    *,
+    run: str | None = None,
+    by: str = "total",
+    rate: float | None = None,
+    curve: Any = None,
+    percentiles: Sequence[float] = PERCENTILES,
+    product: OwnProducts = None,
+) -> pd.DataFrame:
+    """Present values by total, policy, month, year, scenario, percentile, book, group, or a policy column.
+
+    `rate`, or a `curve` written as in a run file, replaces the discounting and nothing else.
+    """
+    if not isinstance(by, str):
+        raise InputError(
+            '`by` takes one name. For several, join by="policy" to your policies and group that.'
+        )
+    if rate is not None and curve is not None:
+        raise InputError("Give a new rate or a new curve, not both.")
+    with open_ledger(ledger) as opened:
+        stored = opened.run(run)
+        new = (
+            None
+            if rate is None and curve is None
+            else new_curve(curve if rate is None else rate, stored.valuation_date)
+        )
+        if new is not None and any(book.reads_rates for book in stored.books):
+            note(
+                "These cash flows depend on interest rates, and still reflect the original economy. "
+                "Only the discounting is new."
+            )
+        with under("percentiles"):
+            levels = structure(list(percentiles), tuple[float, ...], None)
+        return valued(stored, by, new, levels, product)
+
+
+def new_curve(given: Any, valuation_date: datetime.date) -> Curve:
+    """A curve from outside a run file. Its paths are relative to the working folder."""
+    files = Files()
+    with under("curve" if not isinstance(given, int | float) else "rate"):
+        return build_curve(
+            plain_values(given, files.known, "curve", 1), Inputs(valuation_date=valuation_date, files=files)
+        )
+
+
+def valued(
+    stored: StoredRun,
+    by: str,
+    curve: Curve | None = None,
+    percentiles: Sequence[float] = PERCENTILES,
+    products: OwnProducts = None,
+) -> pd.DataFrame:
+    """`value`, for a run that is open."""
+    if by in TOTAL_VIEWS:
+        return stored.totals(curve).table(by, percentiles)
+    kinds = [kind for book in stored.books for kind in book.kinds]
+    if by != "policy" and all(plain(book.group_column or "") == plain(by) for book in stored.books):
+        keys, table = {}, stored.totals(curve).table("group")
+        labels: Any = table["group"].to_numpy()
+    else:
+        labels = None if by == "policy" else _labels(stored, by)
+        table = _policies(stored, curve, products)
+        keys = {key: table[key] for key in policy_key(len(stored.books))}
+    if labels is not None:
+        table = table.groupby(labels).sum(numeric_only=True)
+        numbers = pd.to_numeric(table.index.to_series(), errors="coerce")
+        table = table.iloc[np.argsort(numbers.to_numpy(), kind="stable")]
+        keys = {by: table.index.to_series()}
+    return with_net(dict(keys), table, kinds, "discounted_measure")
+
+
+def _policies(stored: StoredRun, curve: Curve | None, products: OwnProducts) -> pd.DataFrame:
+    parts = []
+    for book in stored.books:
+        if curve is None:
+            part = stored.policy_values(book)
+        else:
+            part = Replay.of(stored, book, products).project(curve=curve).value("policy")
+        parts.append(part.assign(book=book.name))
+    names = list(dict.fromkeys(name for book in stored.books for name in book.valued))
+    return pd.concat(parts, ignore_index=True).reindex(columns=["policy_id", "book", *names]).fillna(0.0)
+
+
+def _labels(stored: StoredRun, column: str) -> Any:
+    labels, known = [], ["policy", *TOTAL_VIEWS]
+    for book in stored.books:
+        for frame in stored_chunks(stored, book):
+            table = as_table(frame, book.policy_file, book.header_names)
+            header = table.find(column)
+            known += table.headers
+            labels.append(table.texts(header) if header else np.full(len(frame), None))
+    found = np.concatenate(labels)
+    if pd.isna(found).all():
+        raise InputError(
+            f"`{column}` is neither a view nor a policy column. {suggest(column, dict.fromkeys(known))}"
+        )
+    return np.where(pd.isna(found), "", found)

@@ -1,0 +1,44 @@
+"""Term structures of interest."""
+
+from typing import Protocol
+
+import attrs
+import numpy as np
+
+from ..tables.numbers import Vector
+
+
+class Curve(Protocol):
+    """A term structure of interest."""
+
+    def discount(self, months: Vector) -> Vector:
+        """The discount factor for each number of months from the valuation date."""
+
+
+@attrs.frozen
+class FlatCurve:
+    """One annual effective rate for every term."""
+
+    rate: float
+
+    def discount(self, months: Vector) -> Vector:
+        """See `Curve`."""
+        return np.asarray((1.0 + self.rate) ** (-months / 12))
+
+
+@attrs.frozen
+class ShiftedCurve:
+    """A curve with the same amount added to every annual spot rate."""
+
+    curve: Curve
+    shift: float
+
+    def discount(self, months: Vector) -> Vector:
+        years, factors = months / 12, self.curve.discount(months)
+        yearly = factors ** np.divide(1, years, out=np.zeros(np.shape(years)), where=years > 0)
+        return np.asarray(factors * (1 + self.shift * yearly) ** -years)
+
+
+def spot_rates(discount: Vector, years: Vector) -> Vector:
+    """The annual effective spot rates that give these discount factors, for terms in years above 0."""
+    return discount ** (-1 / years) - 1

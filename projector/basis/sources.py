@@ -1,0 +1,119 @@
+"""`Inputs`: the door through which every assumption reads its files, so that the ledger can keep them."""
+
+import datetime
+import io
+import tomllib
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any, TypeVar
+
+import attrs
+
+from .. import limits
+from ..errors import InputError
+from ..tables.encoding import encoding_of
+from ..tables.numbers import Vector
+from ..tables.reader import read_table, unreadable
+from ..tables.spec import FileSpec
+from ..tables.table import Table
+from .economy import Economy
+from .settings import structure, structure_fields
+
+Setting = TypeVar("Setting")
+
+
+@attrs.define(kw_only=True)
+class Files:
+    """The files that one run's assumptions read."""
+
+    folder: Path | None = Path()  # None when they come from a ledger
+    known: dict[str, bytes] = attrs.Factory(dict)  # shared by the runs derived from one run file
+    used: dict[str, bytes] = attrs.Factory(dict)
+
+    def read(self, name: str, fetch: Callable[[], bytes] | None = None) -> bytes:
+        """See `Inputs.read`."""
+        if name not in self.known:
+            if self.folder is None:
+                raise InputError(f"{name} is not among the stored inputs.")
+            self.known[name] = fetch() if fetch else read_file(self.folder / name, name)
+        self.used[name] = self.known[name]
+        return self.known[name]
+
+
+@attrs.define(kw_only=True)
+class Inputs:
+    """What a source of assumptions may know of its run."""
+
+    valuation_date: datetime.date = attrs.Factory(datetime.date.today)
+    seed: int = 0
+    _files: Files = attrs.Factory(Files)
+    _economy: Economy | None = None
+    _per_policy: list[Callable[[Table], Vector]] = attrs.Factory(list)
+
+    @property
+    def scenario_count(self) -> int:
+        """How many scenarios the run has, replications included. They are numbered from 1."""
+        return self._economy.count if self._economy else 1
+
+    def series(self, name: str, months: int) -> Vector | None:
+        """A series of the run's scenarios: a row for each, or one that all share; NaN where it ends."""
+        return self._economy.series(name, months) if self._economy else None
+
+    def read(self, name: str, fetch: Callable[[], bytes] | None = None) -> bytes:
+        """A file named relative to the run file, or what `fetch` gives for a name such as `soa:2749`."""
+        return self._files.read(name, fetch)
+
+    def table(self, spec: FileSpec | str, expected: Collection[str] = (), *, numeric: bool = False) -> Table:
+        """A table in any format. `expected` headers help to find the header row and the sheet.
+
+        `numeric` speeds up a long file of numbers; leading zeros are then lost.
+        """
+        spec = FileSpec(file=spec) if isinstance(spec, str) else spec
+        if not spec.file:
+            raise InputError('no file is named. Add file = "…".')
+        return read_table(self.read(spec.file), spec.file, spec, expected, numeric)
+
+    def toml(self, name: str) -> dict[str, Any]:
+        """A TOML file, such as a saved fit."""
+        return parse_toml(self.read(name), name)
+
+    def setting(self, value: Any, hint: type[Setting]) -> Setting:
+        """A value of the run file as a type, strictly."""
+        made: Setting = structure(value, hint, self)
+        return made
+
+    def fields(self, value: Any, cls: type[Setting]) -> Setting:
+        """An attrs class from a table of its fields, even if it has a `from_setting` of its own."""
+        made: Setting = structure_fields(value, cls, self)
+        return made
+
+    def per_policy(self, compute: Callable[[Table], Vector]) -> int:
+        """Have a number worked out for each policy from the policy file's columns. Returns its slot."""
+        self._per_policy.append(compute)
+        return len(self._per_policy) - 1
+
+
+def read_file(path: Path, name: str) -> bytes:
+    """A whole file, with a clear error if it cannot be had."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{name or path} is a folder or a device. Name a file.")
+        if path.stat().st_size > limits.ASSUMPTION_FILE_BYTES:
+            raise InputError(
+                f"{name} is over {limits.ASSUMPTION_FILE_BYTES >> 20} MiB, which is the limit. Use Parquet."
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(unreadable(path, name, error)) from None
+    except ValueError:
+        raise InputError(f"{name!r} is not a file name. Check the path.") from None
+
+
+def parse_toml(content: bytes, name: str) -> dict[str, Any]:
+    """TOML in any encoding that an editor may have saved it in."""
+    encoding = encoding_of(io.BytesIO(content), name, None)
+    try:
+        return tomllib.loads(content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
+    except (ValueError, RecursionError) as error:
+        hint = " In a path, write / for \\." if "escape" in str(error).lower() or "hex" in str(error) else ""
+        raise InputError(f"{name} is not valid TOML: {error}. Mend that line.{hint}") from None

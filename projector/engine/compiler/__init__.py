@@ -1,0 +1,1 @@
+"""From a product's own methods to machine code."""

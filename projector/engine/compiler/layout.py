@@ -1,0 +1,166 @@
+"""How compiled code holds an attrs object: as a run of 8-byte words."""
+
+from functools import lru_cache
+from typing import Annotated, Any
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...contracts.product import Product
+from ...contracts.shapes import Native, Shape, shapes_of
+from ...contracts.sim import Floats, Ints
+
+Words = NDArray[np.int64]
+
+
+@attrs.frozen
+class Slot:
+    """One field's place. An optional field starts with a word that says whether it is there."""
+
+    name: str
+    shape: Shape
+    offset: int
+    size: int
+    inner: "Layout | None" = None
+
+
+@attrs.frozen
+class Layout:
+    """The slots of a class. Fields that compiled code cannot hold, such as text, have none."""
+
+    cls: type
+    slots: tuple[Slot, ...]
+
+    @property
+    def size(self) -> int:
+        """The number of words."""
+        return sum(slot.size for slot in self.slots)
+
+
+@attrs.define(kw_only=True)
+class Job:
+    """The single argument of a compiled kernel."""
+
+    checking: bool = False
+    sampled: bool = False
+    horizon: int = 0
+    policies: int
+    first_policy: int = 0
+    paths: int = 0
+    first_scenario: int = 0
+    rows: Ints
+    counts: Floats = None
+    holders: Annotated[Any, Native("keys")] = None
+    groups: Ints = None
+    first_phases: Ints
+    phases: Floats = None
+    bases: Ints
+    policy_values: Floats = None
+    policy_values_size: int = 0
+    width: int = 0
+    rates: Floats = None
+    rates_paths: int = 0
+    series: Floats = None
+    values: Floats = None
+    values_step: int = 0
+    totals: Floats = None
+    spare: Floats = None
+    branches: Ints = None
+    report: Ints = None
+
+
+def layout_of(cls: type, product: Product, names: tuple[str, ...] | None = None) -> Layout:
+    """Lay out the fields of `cls`, or those in `names`."""
+    sizes = {"vector": 2, "floats by kind": len(product.kinds)}
+    sizes |= dict.fromkeys(("ints by event", "floats by event"), len(product.events))
+    slots, offset, shapes = [], 0, shapes_of(cls)
+    for name in shapes if names is None else names:
+        shape = shapes[name]
+        if shape.kind not in ("text", "object"):
+            inner = None if shape.cls is None else layout_of(shape.cls, product)
+            size = shape.optional + (sizes.get(shape.kind, 1) if inner is None else inner.size)
+            slots.append(Slot(name, shape, offset, size, inner))
+            offset += size
+    return Layout(cls, tuple(slots))
+
+
+@lru_cache(maxsize=64)
+def contract_layouts(product: Product) -> tuple[Layout, Layout]:
+    """The layouts of a contract's own fields and of its assumptions."""
+    return (
+        layout_of(product.cls, product, product.own_fields),
+        layout_of(product.cls, product, tuple(product.assumptions)),
+    )
+
+
+@attrs.frozen
+class Packed:
+    """Words, and the arrays that they point to, which must outlive them."""
+
+    words: Words
+    held: list[Any]
+
+    @property
+    def address(self) -> int:
+        """Where the words are."""
+        return int(self.words.ctypes.data)
+
+
+def pack(layout: Layout, values: Any) -> Packed:
+    """Write out an object, or a dict of its fields."""
+    packed = Packed(np.zeros(layout.size + 1, np.int64), [])
+    _write(layout, values, packed, 0)
+    return packed
+
+
+def _write(layout: Layout, values: Any, packed: Packed, origin: int) -> None:
+    words = packed.words
+    for slot in layout.slots:
+        value = values.get(slot.name) if isinstance(values, dict) else getattr(values, slot.name)
+        if value is None:
+            continue
+        at, kind = origin + slot.offset, slot.shape.kind
+        if slot.shape.optional:
+            words[at] = 1
+            at += 1
+        if slot.inner is not None:
+            _write(slot.inner, value, packed, at)
+        elif kind == "float":
+            words.view(np.float64)[at] = value
+        elif kind == "choice":
+            words[at] = slot.shape.options.index(value)
+        elif kind in ("int", "bool"):
+            words[at] = value
+        else:
+            element = {"ints": np.int64, "keys": np.uint64}.get(kind, np.float64)
+            array = np.ascontiguousarray(value, element)
+            packed.held.append(array)
+            words[at] = array.ctypes.data
+            if kind == "vector":
+                words[at + 1] = array.size
+
+
+def pack_rows(product: Product, policies: pd.DataFrame) -> Words:
+    """Each policy's columns and opening state, word by word: one row for each word of the layout."""
+    layout = contract_layouts(product)[0]
+    rows = np.empty((layout.size, len(policies)), np.int64)
+    opening = pack(layout, product.states).words
+    for slot in layout.slots:
+        if slot.name in product.states:
+            place = slice(slot.offset, slot.offset + slot.size)
+            rows[place] = opening[place, None]
+            continue
+        column = policies[slot.name].array
+        if isinstance(column, pd.Categorical):
+            codes = [slot.shape.options.index(option) for option in column.categories]
+            values = np.array([*codes, np.nan])[column.codes]
+        else:
+            values = np.asarray(column, np.float64)
+        at = slot.offset
+        if slot.shape.optional:
+            rows[at] = ~np.isnan(values)
+            values, at = np.nan_to_num(values), at + 1
+        rows[at] = values.view(np.int64) if slot.shape.kind == "float" else values
+    return rows

@@ -1,0 +1,172 @@
+"""Machine code: made from numba's LLVM text, kept on disk, and loaded without importing numba.
+
+Importing numba and loading through its own cache takes longer than projecting 100,000 policies. That cache
+also watches one file only, whereas the key here covers everything that goes into the code.
+"""
+
+import contextlib
+import ctypes
+import hashlib
+import json
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import attrs
+import llvmlite.binding as llvm
+import numpy as np
+
+from ...contracts.product import Product
+from ...contracts.reach import codes
+from ..stepping import stepping_rule
+from .layout import contract_layouts
+
+_ENTRY = "projector_kernel"
+_CALL = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+
+
+class CannotCompile(Exception):
+    """A product uses something that numba does not support."""
+
+
+@attrs.frozen
+class Module:
+    """LLVM text with one entry point."""
+
+    text: str
+    entry: str
+    portable: bool  # false if it holds addresses that are valid in this process only
+
+
+@attrs.frozen
+class Kernel:
+    """Loaded machine code."""
+
+    _engine: Any
+    _function: Any
+
+    def __call__(self, job: int) -> bool:
+        """Run on the `Job` at this address, without the GIL. False if the product raised."""
+        result, exception = ctypes.c_int64(), ctypes.c_void_p()
+        return bool(self._function(ctypes.byref(result), ctypes.byref(exception), job) == 0)
+
+
+def cache_folder() -> Path:
+    """Where compiled products are kept."""
+    if chosen := os.environ.get("PROJECTOR_CACHE"):
+        return Path(chosen)
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
+    return Path(home) / "projector"
+
+
+def fingerprint(product: Product) -> str:
+    """A digest of all that the machine code depends on: live code and constants, engine, tools, processor."""
+    digest = hashlib.sha256()
+
+    def add(*parts: object) -> None:
+        digest.update(repr(parts).encode())
+
+    add(sys.version, version("numba"), version("llvmlite"), np.__version__)
+    add(llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
+    package = Path(__file__).parents[2]
+    sources = [package / f"{name}.py" for name in ("limits", "contracts/sim", "contracts/draws")]
+    for source in [*sources, *sorted(Path(__file__).parent.glob("*.py"))]:
+        digest.update(source.read_bytes())
+    add(
+        stepping_rule(product, remember=True)[0],
+        [(event.name, event.handler.__name__) for event in product.events],
+    )
+    add(product.kinds, product.series, contract_layouts(product))
+    for function in product.code.functions:
+        for code in codes(function.__code__):
+            constants = [
+                sorted(map(repr, each)) if isinstance(each, frozenset) else each for each in code.co_consts
+            ]
+            add(code.co_code, code.co_names, code.co_varnames, code.co_exceptiontable)
+            add([each for each in constants if not isinstance(each, type(code))])
+    for label, value in product.code.constants:
+        if isinstance(value, np.ndarray):
+            add(label, value.dtype, value.shape, value.tobytes())
+        else:
+            named = callable(value) and hasattr(value, "__qualname__")
+            add(label, (value.__module__, value.__qualname__) if named else value)
+    return digest.hexdigest()
+
+
+def load_kernel(key: str, build: Callable[[], Module]) -> Kernel:
+    """The kernel with this fingerprint, from disk or else from `build`."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    path = cache_folder() / f"{key}.kernel"
+    stored = _read(path)
+    if stored is None:
+        module = build()
+        stored = _assemble(module)
+        if module.portable:
+            _write(path, *stored)
+    symbols, code = stored
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    if not all(llvm.address_of_symbol(symbol) for symbol in symbols):
+        from numba.core.registry import cpu_target
+
+        cpu_target.target_context.refresh()  # registers numba's helper functions with LLVM
+        if missing := [symbol for symbol in symbols if not llvm.address_of_symbol(symbol)]:
+            raise CannotCompile(f"it needs {missing[0]}, which compiled code cannot call")
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return Kernel(engine, _CALL(engine.get_function_address(_ENTRY)))
+
+
+def _machine() -> Any:
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    features = llvm.get_host_cpu_features().flatten()
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(
+        cpu=llvm.get_host_cpu_name(),
+        features=features,
+        opt=3,
+        reloc=relocation,
+        codemodel="jitdefault",
+        jit=True,
+    )
+
+
+def _assemble(source: Module) -> tuple[list[str], bytes]:
+    module, machine = llvm.parse_assembly(source.text), _machine()
+    for value in [*module.functions, *module.global_variables]:
+        if value.name == source.entry:
+            value.name, value.linkage = _ENTRY, "external"
+        elif (
+            not value.is_declaration and not value.name.startswith("llvm.") and value.linkage.name != "common"
+        ):
+            value.linkage = "internal"
+    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+    builder = llvm.create_pass_builder(machine, tuning)
+    builder.getModulePassManager().run(module, builder)
+    outside = [value.name for value in [*module.functions, *module.global_variables] if value.is_declaration]
+    return [name for name in outside if not name.startswith("llvm.")], machine.emit_object(module)
+
+
+def _read(path: Path) -> tuple[list[str], bytes] | None:
+    try:
+        digest, _, body = path.read_bytes().partition(b"\n")
+    except OSError:
+        return None
+    if hashlib.sha256(body).hexdigest().encode() != digest:
+        return None
+    symbols, _, code = body.partition(b"\n")
+    return json.loads(symbols), code
+
+
+def _write(path: Path, symbols: list[str], code: bytes) -> None:
+    body = json.dumps(symbols).encode() + b"\n" + code
+    # A cache that cannot be written costs only time.
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            file.write(hashlib.sha256(body).hexdigest().encode() + b"\n" + body)
+        Path(file.name).replace(path)

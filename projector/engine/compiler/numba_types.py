@@ -1,0 +1,343 @@
+# numba's decorators and base classes have no types.
+# mypy: allow-untyped-decorators, allow-subclassing-any
+"""Teach numba to treat a run of words as an object with fields.
+
+A `Struct` value is a pointer. The kernel keeps the contract and the `Sim` on its stack and inlines every
+method, so LLVM moves their fields into registers.
+"""
+
+import operator
+from collections.abc import Iterator
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, errors, imputils, types
+from numba.core.typeconv import Conversion
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import intrinsic, lower_cast, models, overload, register_model
+
+from ...contracts.draws import name_key
+from .layout import Layout, Slot
+
+WORD, DOUBLE = ir.IntType(64), ir.DoubleType()
+POINTER = WORD.as_pointer()
+
+_INLINE = {
+    "ints by event": types.int64,
+    "one int": types.int64,
+    "floats by kind": types.float64,
+    "floats by event": types.float64,
+}
+_PLAIN = {
+    "float": types.float64,
+    "int": types.int64,
+    "bool": types.boolean,
+    "key": types.uint64,
+    "floats": types.CPointer(types.float64),
+    "ints": types.CPointer(types.int64),
+    "keys": types.CPointer(types.uint64),
+    "vector": types.Array(types.float64, 1, "C", readonly=True),
+    **{kind: types.CPointer(element) for kind, element in _INLINE.items()},
+}
+
+
+class Struct(types.Type):
+    """An attrs object. A contract has a last word that points to its assumptions, the `basis`."""
+
+    def __init__(self, name: str, layout: Layout, fixed: bool) -> None:
+        self.layout, self.fixed = layout, fixed
+        self.slots = {slot.name: slot for slot in layout.slots}
+        self.inner: dict[str, Struct] = {}
+        self.basis: Struct | None = None
+        self.constants: dict[str, Any] = {}
+        super().__init__(name)
+
+    @property
+    def size(self) -> int:
+        """The number of words."""
+        return self.layout.size + (self.basis is not None)
+
+    def type_of(self, slot: Slot) -> Any:
+        """The numba type of a field when it is not None."""
+        if slot.shape.kind == "choice":
+            return Choice(slot.shape.options)
+        return self.inner[slot.name] if slot.inner else _PLAIN[slot.shape.kind]
+
+
+class Choice(types.Type):
+    """One of a `Literal`'s strings, held as its position."""
+
+    def __init__(self, options: tuple[str, ...]) -> None:
+        self.options = options
+        super().__init__(f"Literal{list(options)}")
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        """A string in the source converts if it is one of the options."""
+        if isinstance(other, types.StringLiteral) and other.literal_value in self.options:
+            return Conversion.safe
+        return None
+
+
+def register_struct(cls: type) -> None:
+    """Give a subclass of `Struct` its machine type. Each class of object has one, to carry its methods."""
+    register_model(cls)(lambda manager, kind: models.PrimitiveModel(manager, kind, POINTER))
+
+
+register_model(Choice)(lambda manager, kind: models.PrimitiveModel(manager, kind, WORD))
+
+
+@lower_cast(types.StringLiteral, Choice)
+def _choose(context: Any, builder: Any, literal: Any, choice: Choice, value: Any) -> Any:
+    return WORD(choice.options.index(literal.literal_value))
+
+
+def _choice_in(kind: Any) -> "Choice | None":
+    inner = kind.type if isinstance(kind, types.Optional) else kind
+    return inner if isinstance(inner, Choice) else None
+
+
+def _position(context: Any, builder: Any, choice: Choice, kind: Any, value: Any) -> Any:
+    """A string, a choice or a missing choice as a number to compare."""
+    if isinstance(kind, types.StringLiteral):
+        return WORD((*choice.options, kind.literal_value).index(kind.literal_value))
+    if isinstance(kind, types.Optional):
+        optional = context.make_helper(builder, kind, value)
+        return builder.select(optional.valid, optional.data, WORD(-1))
+    return value
+
+
+def _comparison(operation: Any, symbol: str) -> None:
+    @intrinsic(prefer_literal=True)
+    def compare(typing: Any, left: Any, right: Any) -> Any:
+        choice: Any = _choice_in(left) or _choice_in(right)
+
+        def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+            sides = (
+                _position(context, builder, choice, *side) for side in zip(call.args, values, strict=True)
+            )
+            return builder.icmp_signed(symbol, *sides)
+
+        fits = (isinstance(side, types.StringLiteral) or _choice_in(side) == choice for side in (left, right))
+        return (types.boolean(left, right), generate) if all(fits) else None
+
+    @overload(operation, prefer_literal=True, strict=False, jit_options={"forceinline": True})
+    def typer(left: Any, right: Any) -> Any:
+        return (lambda left, right: compare(left, right)) if _choice_in(left) or _choice_in(right) else None
+
+
+_comparison(operator.eq, "==")
+_comparison(operator.ne, "!=")
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = Struct
+
+    def generic_resolve(self, struct: Struct, name: str) -> Any:
+        if name in struct.slots:
+            slot = struct.slots[name]
+            return types.Optional(struct.type_of(slot)) if slot.shape.optional else struct.type_of(slot)
+        if name in struct.constants:
+            return self.context.resolve_value_type(struct.constants[name])
+        return None if struct.basis is None else self.generic_resolve(struct.basis, name)
+
+
+def _word(builder: Any, origin: Any, offset: Any, kind: Any = WORD) -> Any:
+    at = builder.gep(origin, [WORD(offset) if isinstance(offset, int) else offset], inbounds=True)
+    return builder.bitcast(at, kind.as_pointer())
+
+
+def _load(builder: Any, struct: Struct, origin: Any, offset: int, kind: Any = WORD) -> Any:
+    value = builder.load(_word(builder, origin, offset, kind), typ=kind)
+    if struct.fixed:
+        # Lets LLVM hoist an assumption out of the loop, though totals are written in between.
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+@imputils.lower_getattr_generic(Struct)
+def _get(context: Any, builder: Any, struct: Struct, origin: Any, name: str) -> Any:
+    if name in struct.constants:
+        constant = struct.constants[name]
+        return context.get_constant_generic(
+            builder, context.typing_context.resolve_value_type(constant), constant
+        )
+    if name not in struct.slots:
+        return _get(
+            context, builder, struct.basis, _load(builder, struct, origin, struct.layout.size, POINTER), name
+        )
+    slot = struct.slots[name]
+    kind, at = struct.type_of(slot), slot.offset + slot.shape.optional
+    if slot.inner:
+        value = _word(builder, origin, at)
+    elif slot.shape.kind in _INLINE:
+        value = _word(builder, origin, at, context.get_value_type(kind.dtype))
+    elif slot.shape.kind == "vector":
+        array = context.make_array(kind)(context, builder)
+        data, length = (
+            _load(builder, struct, origin, at, DOUBLE.as_pointer()),
+            _load(builder, struct, origin, at + 1),
+        )
+        context.populate_array(
+            array, data=data, shape=[length], strides=[WORD(8)], itemsize=WORD(8), meminfo=None
+        )
+        value = array._getvalue()
+    elif slot.shape.kind == "bool":
+        value = builder.trunc(_load(builder, struct, origin, at), ir.IntType(1))
+    else:
+        value = _load(builder, struct, origin, at, context.get_value_type(kind))
+    if not slot.shape.optional:
+        return value
+    optional = context.make_helper(builder, types.Optional(kind))
+    optional.data, optional.valid = (
+        value,
+        builder.trunc(_load(builder, struct, origin, slot.offset), ir.IntType(1)),
+    )
+    return optional._getvalue()
+
+
+@imputils.lower_setattr_generic(Struct)
+def _set(context: Any, builder: Any, call: Any, values: Any, name: str) -> None:
+    (struct, given), (origin, value) = call.args, values
+    slot = struct.slots[name]
+    at = slot.offset + slot.shape.optional
+    if slot.shape.optional:
+        optional = context.make_helper(builder, given, value)
+        builder.store(builder.zext(optional.valid, WORD), _word(builder, origin, slot.offset))
+        value = optional.data
+    if slot.shape.kind == "bool":
+        value = builder.zext(value, WORD)
+    builder.store(value, _word(builder, origin, at, value.type))
+
+
+def _machine_types(struct: Struct) -> list[Any]:
+    """The type of each word. Copies keep them, or LLVM would move floats through integer registers."""
+
+    def of(layout: Layout) -> Iterator[Any]:
+        for slot in layout.slots:
+            yield from [WORD] * slot.shape.optional
+            kind, size = slot.shape.kind, slot.size - slot.shape.optional
+            each = DOUBLE if kind == "float" or kind.startswith("floats by") else WORD
+            yield from (
+                of(slot.inner) if slot.inner else [POINTER if kind in ("floats", "ints") else each] * size
+            )
+
+    return [*of(struct.layout), *[POINTER] * (struct.basis is not None)]
+
+
+def _copy(builder: Any, struct: Struct, target: Any, source: Any) -> None:
+    for offset, kind in enumerate(_machine_types(struct)):
+        value = builder.load(_word(builder, source, offset, kind), typ=kind)
+        builder.store(value, _word(builder, target, offset, kind))
+
+
+def _allocate(builder: Any, struct: Struct) -> Any:
+    return builder.bitcast(cgutils.alloca_once(builder, ir.ArrayType(WORD, struct.size + 1)), POINTER)
+
+
+def maker(struct: Struct) -> Any:
+    """A function that makes a zeroed object on the caller's stack."""
+
+    @intrinsic
+    def make(typing: Any) -> Any:
+        return struct(), lambda context, builder, call, values: _allocate(builder, struct)
+
+    return make
+
+
+@intrinsic
+def clone(typing: Any, struct: Struct) -> Any:
+    """A copy on the caller's stack."""
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        twin = _allocate(builder, struct)
+        _copy(builder, struct, twin, values[0])
+        return twin
+
+    return struct(struct), generate
+
+
+@intrinsic
+def assign(typing: Any, target: Any, source: Any) -> Any:
+    """Copy an object to or from its clone, or a pointer to words."""
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        _copy(builder, target if isinstance(target, Struct) else source, *values)
+        return context.get_dummy_value()
+
+    return types.none(target, source), generate
+
+
+@intrinsic
+def same(typing: Any, struct: Struct, other: Struct) -> Any:
+    """Whether two objects have the same bits."""
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        equal = cgutils.true_bit
+        for offset in range(struct.layout.size):
+            left, right = (builder.load(_word(builder, origin, offset), typ=WORD) for origin in values)
+            equal = builder.and_(equal, builder.icmp_signed("==", left, right))
+        return equal
+
+    return types.boolean(struct, other), generate
+
+
+@intrinsic
+def shifted(typing: Any, pointer: Any, offset: Any) -> Any:
+    """A pointer `offset` words on."""
+    return pointer(pointer, types.int64), lambda context, builder, call, values: _word(builder, *values)
+
+
+@intrinsic
+def load_row(typing: Any, struct: Struct, rows: Any, row: Any, step: Any) -> Any:
+    """Fill a contract from the table that `pack_rows` made."""
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        origin, table, first, stride = values
+        for offset, kind in enumerate(_machine_types(struct)[: struct.layout.size]):
+            at = _word(builder, table, builder.add(first, builder.mul(stride, WORD(offset))), kind)
+            builder.store(builder.load(at, typ=kind), _word(builder, origin, offset, kind))
+        return context.get_dummy_value()
+
+    return types.none(struct, rows, types.int64, types.int64), generate
+
+
+@intrinsic
+def set_basis(typing: Any, struct: Struct, address: Any) -> Any:
+    """Point a contract at its assumptions."""
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        builder.store(
+            builder.inttoptr(values[1], POINTER), _word(builder, values[0], struct.layout.size, POINTER)
+        )
+        return context.get_dummy_value()
+
+    return types.none(struct, types.int64), generate
+
+
+@intrinsic
+def require(typing: Any, condition: Any, *words: Any) -> Any:
+    """Stop the kernel. The message comes from replaying the policy under SimPy."""
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        with builder.if_then(builder.not_(context.is_true(builder, condition, values[0])), likely=False):
+            context.call_conv.return_user_exc(builder, ValueError, ())
+        return context.get_dummy_value()
+
+    return types.none(condition, types.StarArgTuple.from_types(words)), generate
+
+
+@intrinsic(prefer_literal=True)
+def literal_key(typing: Any, name: Any) -> Any:
+    """`name_key` of a string written in the source."""
+    if not isinstance(name, types.StringLiteral):
+        return None
+    return types.uint64(name), lambda context, builder, call, values: WORD(name_key(name.literal_value))
+
+
+@intrinsic
+def whole(typing: Any, number: Any) -> Any:
+    """An integer unchanged. Any other type does not compile."""
+    if isinstance(getattr(number, "type", number), types.Integer):
+        return types.int64(types.int64), lambda context, builder, call, values: values[0]
+    raise errors.TypingError(f"a month, a year or an age must be an int, not {number}")

@@ -1,0 +1,1 @@
+"""From a validated run to a stream of results, in memory or into a sink."""

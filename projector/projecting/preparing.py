@@ -1,0 +1,111 @@
+"""Prepare a run's books: read, checked, and given a runner."""
+
+from collections.abc import Iterator
+
+import attrs
+import pandas as pd
+
+from ..contracts.declare import CashFlow
+from ..contracts.draws import mix, name_key
+from ..engine.driver import batch_size, choose_runner
+from ..engine.work import Batch, Plan, Runner
+from ..errors import InputError
+from ..inputs.book import Book
+from ..inputs.policies import Policies
+from ..inputs.run_file import Run, contents_of, in_file
+from ..notes import note
+
+
+@attrs.frozen(eq=False)
+class PreparedBook:
+    """A book whose policies have passed every check, and whose runner is chosen."""
+
+    book: Book
+    policies: Policies
+    plan: Plan
+    engine: str
+    runner: Runner
+
+
+def plan_of(run: Run, book: Book, source: str) -> Plan:
+    """How the run's settings apply to one book."""
+    settings = contents_of(run).settings
+    key = mix(name_key(book.name), settings.seed)
+    return Plan(
+        book.product,
+        contents_of(run).economy,
+        source,
+        key,
+        settings.mode == "sampled",
+        settings.horizon,
+        book.shared,
+    )
+
+
+def prepare(run: Run, *, by_scenario: bool = False, traced: bool = False) -> list[PreparedBook]:
+    """Read and check every book, before any is projected."""
+    contents = contents_of(run)
+    if not contents.books:
+        raise InputError(
+            f"{contents.origin.title} has no book. Add a [books.main] table with a product and policies."
+        )
+    _check_kinds(run)
+    books, faults = [], []
+    for book in contents.books.values():
+        try:
+            with in_file(contents.origin.title):
+                books.append(_prepared(run, book, by_scenario, traced))
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        raise InputError("\n".join(faults))
+    segments = [table["where"] for table in contents.what_if[contents.checked :] if table.get("where")]
+    with in_file(contents.origin.title):
+        met = [change.where for each in books for change in each.book.segments_met(each.policies)]
+    for segment in (segment for segment in segments if segment not in met):
+        raise InputError(
+            f"{contents.origin.title}: no policy is in the what-if's segment {segment}. Check `where`."
+        )
+    return books
+
+
+def _check_kinds(run: Run) -> None:
+    sorts: dict[str, bool] = {}
+    for kind in (kind for book in contents_of(run).books.values() for kind in book.product.kinds):
+        if sorts.setdefault(kind.name, isinstance(kind, CashFlow)) != isinstance(kind, CashFlow):
+            raise InputError(
+                f"`{kind.name}` is a cash flow in one book and a measure in another. Rename one."
+            )
+
+
+def _prepared(run: Run, book: Book, by_scenario: bool, traced: bool) -> PreparedBook:
+    policies = book.policies()
+    plan = attrs.evolve(plan_of(run, book, policies.source), by_scenario=by_scenario, traced=traced)
+    if plan.shared and not plan.sampled:
+        raise InputError(f"The contracts of book `{book.name}` share a budget, which needs --mode sampled.")
+    reason = "its contracts share a budget" if plan.shared else "every event is being kept" if traced else ""
+    options = contents_of(run).options
+    engine = "compiled" if options.cluster and options.engine == "auto" else options.engine
+    lives = contents_of(run).cache.lives_with(policies.chunks.size * plan.economy.count)
+    name, runner = choose_runner(book.product, engine, lives, reason)
+    policies = book.checked(policies, runner)
+    if policies.problems.found:
+        rows = {each.row for each in policies.problems.found}
+        note(f"{policies.source}: skipping {len(rows):,} bad {'row' if len(rows) == 1 else 'rows'}.")
+    return PreparedBook(book, policies, plan, name, runner)
+
+
+def batches(prepared: PreparedBook) -> Iterator[Batch]:
+    """A book's policies, cut into the tasks that the engine takes."""
+    book, policies = prepared.book, prepared.policies
+    if prepared.plan.shared:
+        yield book.batch(pd.concat(policies.chunks), policies)
+        return
+    for frame in policies.chunks:
+        whole = book.batch(frame, policies)
+        size = batch_size(
+            prepared.engine, policies.chunks.size, prepared.plan.economy.count, len(whole.labels)
+        )
+        parts = -(-len(whole) // size)
+        for part in range(parts):
+            yield whole.part(len(whole) * part // parts, len(whole) * (part + 1) // parts)

@@ -1,0 +1,140 @@
+"""A projection held in memory, for studies and notebooks."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ..engine.work import Batch, TaskResult
+from ..errors import InputError, suggest
+from ..inputs.opening import loaded
+from ..inputs.run_file import Run, Source, contents_of
+from ..tables.numbers import Vector
+from .preparing import PreparedBook, prepare
+from .streaming import Sink, connected, stream_results
+from .totals import PERCENTILES, TOTAL_VIEWS, KindInfo, Totals, policy_key, standard_error, with_net
+from .trail_table import trail_table
+
+_MEASURES = ("discounted_measure", "measure")
+
+
+class Projection:
+    """The results of `project`. Over several scenarios, each figure is their mean."""
+
+    def __init__(self, run: Run) -> None:
+        kinds = {
+            name: list(map(KindInfo.of, book.product.kinds)) for name, book in contents_of(run).books.items()
+        }
+        self._run, self._totals = (
+            run,
+            Totals(kinds, contents_of(run).economy.count, contents_of(run).economy.antithetic),
+        )
+        self._policies: dict[str, list[tuple[Any, Vector]]] = {name: [] for name in kinds}
+        self._blocks: list[Vector] = []
+        self._outcomes: list[tuple[str, Vector]] = []
+        self._trail: list[dict[str, Any]] = []
+        self._allocations: list[dict[str, Any]] = []
+
+    def value(self, by: str = "total", *, percentiles: Sequence[float] = PERCENTILES) -> pd.DataFrame:
+        """The table that `projector value --by` gives. By policy it also has every measure."""
+        if by == "policy":
+            return self._by_policy()
+        if by not in TOTAL_VIEWS:
+            raise InputError(f"There is no view `{by}`. {suggest(by, ('policy', *TOTAL_VIEWS))}")
+        if by == "month":
+            self._totals.discount = contents_of(self._run).economy.mean_discount(self._totals.months)
+        return self._totals.table(by, percentiles)
+
+    def flows(self, *, discounted: bool = False) -> pd.DataFrame:
+        """Every kind by book, group and month: amounts, or their present values."""
+        return self._totals.monthly(discounted=discounted)
+
+    def outcomes(self, kind: str = "net") -> Vector:
+        """One kind's value for each policy (rows) on each scenario (columns). Needs `by_scenario=True`."""
+        if not self._outcomes:
+            raise InputError("Outcomes by policy and scenario were not kept. Project with by_scenario=True.")
+        known = ["net", *(each.name for each in self._totals.all_kinds)]
+        if kind not in known:
+            raise InputError(f"There is no kind `{kind}`. {suggest(kind, known)}")
+        parts = []
+        for book, values in self._outcomes:
+            chosen = [
+                each.role == "cash_flow" if kind == "net" else each.name == kind
+                for each in self._totals.kinds[book]
+            ]
+            parts.append(values[:, :, chosen].sum(axis=2).T)
+        return np.concatenate(parts)
+
+    def standard_error(self, outcomes: Vector) -> float:
+        """Of the mean of one figure for each of this run's scenarios. Antithetic pairs are allowed for."""
+        return standard_error(outcomes, self._totals.antithetic)
+
+    def trail(self) -> pd.DataFrame:
+        """Every event of every policy. Needs `trail=True`."""
+        if not self._trail:
+            raise InputError("No events were kept. Project with trail=True.")
+        return trail_table(self._trail, self._run.valuation_date)
+
+    def allocations(self) -> pd.DataFrame:
+        """Each request to a shared budget, in the order served. A negative amount is a return."""
+        return pd.DataFrame(
+            self._allocations, columns=["book", "policy_id", "scenario", "month", "amount", "granted"]
+        )
+
+    def _by_policy(self) -> pd.DataFrame:
+        parts = []
+        for book, held in self._policies.items():
+            ids, values = (np.concatenate(each) for each in zip(*held, strict=True))
+            part = pd.DataFrame(values, columns=[kind.name for kind in self._totals.kinds[book]])
+            parts.append(part.assign(policy_id=ids, book=book))
+        table = pd.concat(parts, ignore_index=True).fillna(0.0)
+        keys = policy_key(len(parts))
+        return with_net({key: table[key] for key in keys}, table, self._totals.all_kinds, *_MEASURES)
+
+
+@attrs.frozen
+class _Collector:
+    into: Projection
+
+    def add(self, prepared: PreparedBook, batch: Batch, result: TaskResult, means: Vector | None) -> None:
+        into, book = self.into, prepared.book.name
+        for label, amounts in zip(batch.labels, result.totals, strict=True):
+            into._totals.add(book, label, result.first, amounts, result.discount)
+        into._trail += [{"book": book} | row for row in result.trail]
+        into._allocations += [{"book": book} | attrs.asdict(each) for each in result.allocations]
+        if prepared.plan.by_scenario:
+            into._blocks.append(result.values)
+        if means is not None:
+            into._policies[book].append((batch.policies["policy_id"].to_numpy(), means))
+            if into._blocks:
+                into._outcomes.append((book, np.concatenate(into._blocks)))
+                into._blocks.clear()
+
+    def close(self) -> None:
+        pass
+
+
+def project(
+    run: Source | Run, *, name: str | None = None, by_scenario: bool = False, trail: bool = False
+) -> Projection:
+    """Project a run in memory.
+
+    `by_scenario` keeps each policy's values on each scenario, and `trail` every event. Within a study that
+    was given a ledger, a projection that has a `name` also lands there; "base" takes the study's own name.
+    """
+    run = loaded(run, {})
+    stage = None if name is None else contents_of(run).stage
+    books = prepare(run, by_scenario=by_scenario, traced=trail or bool(stage and stage.events))
+    return collect(
+        run, books, [stage.record(run, books, name)] if stage else [], f"Projecting {name or ''}".strip()
+    )
+
+
+def collect(run: Run, books: Sequence[PreparedBook], sinks: Sequence[Sink], title: str) -> Projection:
+    """Project prepared books into memory, and into any other sinks."""
+    projection = Projection(run)
+    with connected(run) as live:
+        stream_results(live, books, [_Collector(projection), *sinks], title)
+    return projection

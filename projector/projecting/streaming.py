@@ -1,0 +1,82 @@
+"""Project prepared books, and hand each task's results to the ledger or to memory."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+from ..engine.driver import Worker, cores, on_threads
+from ..engine.work import Batch, TaskResult
+from ..inputs.run_file import Run, contents_of, replaced
+from ..notes import note, progress
+from ..tables.numbers import Vector
+from .preparing import PreparedBook, batches
+
+
+class Sink(Protocol):
+    """Takes one run's results, book by book, always in the same order."""
+
+    def add(self, prepared: PreparedBook, batch: Batch, result: TaskResult, means: Vector | None) -> None:
+        """Take a result. With a batch's last come its policies' values, averaged over the scenarios."""
+
+    def close(self) -> None:
+        """Nothing more will come."""
+
+
+@contextlib.contextmanager
+def connected(run: Run) -> Iterator[Run]:
+    """The run with a client of its cluster, if it has one, for all the projections inside."""
+    contents = contents_of(run)
+    if contents.options.cluster is None or contents.cluster is not None:
+        yield run
+        return
+    from .cluster import connect
+
+    with connect(contents.options) as client:
+        yield replaced(run, cluster=client)
+
+
+def stream_results(
+    run: Run, books: Sequence[PreparedBook], sinks: Sequence[Sink], title: str = "Projecting"
+) -> None:
+    """Project each book into the sinks."""
+    scenarios, done = contents_of(run).economy.count, 0
+    total = sum(prepared.policies.chunks.size for prepared in books) * scenarios
+    for prepared in books:
+        summed: Vector | float = 0.0
+        one_off_met = select_unused = False
+        for batch, result in _results(run, prepared):
+            summed = summed + (result.values.sum(axis=0) if prepared.plan.by_scenario else result.values[0])
+            last = result.first + len(result.discount) > scenarios
+            means = summed / scenarios if last and not isinstance(summed, float) else None
+            for sink in sinks:
+                sink.add(prepared, batch, result, means)
+            summed = 0.0 if last else summed
+            done += len(batch) * len(result.discount)
+            one_off_met |= result.one_off_met
+            select_unused |= result.select_unused
+            progress(title, done, total)
+        if select_unused:
+            note(
+                f"In book `{prepared.book.name}`, {prepared.book.product.name} reads a select table "
+                "without a policy year, and so takes its ultimate rates."
+            )
+        for event in (
+            each.event for each in prepared.book.timelines.changes if each.event and not one_off_met
+        ):
+            note(
+                f"In book `{prepared.book.name}`, no policy has a turn of `{event.name}` within one period "
+                f"from month {event.month}, so that one-off event changes nothing."
+            )
+    for sink in sinks:
+        sink.close()
+
+
+def _results(run: Run, prepared: PreparedBook) -> Iterator[tuple[Batch, TaskResult]]:
+    options = contents_of(run).options
+    if contents_of(run).cluster and not prepared.plan.shared and not prepared.plan.traced:
+        from .cluster import on_cluster
+
+        return on_cluster(contents_of(run).cluster, run, prepared, batches(prepared))
+    # Threads gain nothing under SimPy, which holds the GIL.
+    workers = (options.workers or cores()) if prepared.engine == "compiled" else 1
+    return on_threads(Worker(prepared.plan, prepared.runner), batches(prepared), workers)

@@ -1,0 +1,46 @@
+"""`init` and `demo`."""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from ..errors import InputError
+from ..plugins import plugin
+from ..reporting.ledger_page import report
+from .running import LEDGER, run
+
+DEMO_FOLDER = "projector-demo"
+REPORT = "report.html"
+
+
+def init(example: str, folder: str | os.PathLike[str]) -> pd.DataFrame:
+    """Write a product's example, with synthetic policies, and list its files. No file is overwritten."""
+    write, target = plugin("examples", example), Path(folder)
+    with tempfile.TemporaryDirectory() as scratch:
+        write(Path(scratch))
+        files = sorted(Path(scratch).iterdir())
+        try:
+            for file in files:
+                if (target / file.name).exists() and (target / file.name).read_bytes() != file.read_bytes():
+                    raise InputError(
+                        f"{target / file.name} exists and differs from the example. Choose another folder."
+                    )
+            target.mkdir(parents=True, exist_ok=True)
+            for file in files:
+                shutil.copyfile(file, target / file.name)
+        except OSError as error:
+            raise InputError(
+                f"{target} cannot be written: {error.strerror}. Choose another folder."
+            ) from None
+    return pd.DataFrame({"file": [str(target / file.name) for file in files]})
+
+
+def demo(folder: str | os.PathLike[str] = DEMO_FOLDER) -> pd.DataFrame:
+    """Write the term example, run it with its what-ifs, write its report, and list the runs."""
+    init("term", folder)
+    landed = run(Path(folder) / "run.toml")
+    report(Path(folder) / LEDGER, output=Path(folder) / REPORT)
+    return landed

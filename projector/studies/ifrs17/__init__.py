@@ -1,0 +1,1 @@
+"""IFRS 17: capital, the risk adjustment, and the liability at transition."""

@@ -1,0 +1,114 @@
+"""The retirement benefit, against sums worked out from its rules."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+from support.pensions import AGES, DEATH, GROWTH, PEAK, RATE, TURNOVER, by_age, exit_cost, load, staff, value
+
+import projector
+from projector import InputError
+
+STAY = (1 - DEATH) * (1 - TURNOVER)
+
+
+def contributions(age, rates, first_age):
+    years = np.arange(len(rates)) + first_age - age
+    return 100 * np.array(rates) * (1 + GROWTH) ** years / (1 + RATE) ** (years + 0.5)
+
+
+def test_death_comes_before_turnover_and_neither_in_the_last_year(engine):
+    found = value(load(staff((50, 7.5)), engine=engine))
+    exposed = sum(STAY**k * exit_cost(7.5, k) for k in range(10))
+    assert -found["death_benefit"] == approx(DEATH * exposed)
+    assert -found["leaving_benefit"] == approx((1 - DEATH) * TURNOVER * exposed)
+    assert -found["retirement_benefit"] == approx(STAY**10 * exit_cost(7.5, 10))
+    assert found["years_served"] == approx(0.5 + sum(STAY**k for k in range(1, 11)))
+
+
+def test_a_wage_peak_settles_and_then_contributes_until_its_list_ends(engine):
+    peak = {"switch_age": 55, "pay_rates": [0.9, 0.8]}
+    found = value(load(staff((52, 10)), engine=engine, wage_peak=peak))
+    assert -found["dc_transfer"] == approx(STAY**3 * exit_cost(10, 3))
+    assert -found["dc_contribution"] == approx(STAY**3 * contributions(52, [0.9, 0.8], 56).sum())
+    assert found["retirement_benefit"] == 0
+    assert found["years_served"] == approx(0.5 + STAY + STAY**2 + 6 * STAY**3)
+
+
+def test_the_trail_names_each_event():
+    trail = projector.project(load(staff((54, 10)), wage_peak=PEAK), trail=True).trail()
+    first = trail.groupby("event")["month"].min()
+    expected = {"death": 6, "turnover": 6, "switch": 18, "contribution": 30, "retirement": 78}
+    assert first[list(expected)].to_dict() == expected
+
+
+def test_exits_after_the_switch_stop_the_contributions_and_cost_nothing(engine):
+    found = value(load(staff((55, 10)), engine=engine, wage_peak=PEAK | {"exits": True}))
+    paid = contributions(55, PEAK["pay_rates"], 56) @ STAY ** np.arange(1, 6)
+    assert -found["net"] == approx(exit_cost(10, 0) + paid)
+    assert found["years_served"] == approx(value(load(staff((55, 10))))["years_served"])
+
+
+@pytest.mark.parametrize("new", [False, True])
+def test_a_member_past_the_switch_is_settled_only_if_the_scheme_is_new(new, engine):
+    found = value(load(staff((57, 20)), engine=engine, wage_peak=PEAK | {"new": new}))
+    remaining = contributions(57, PEAK["pay_rates"], 56)[2 if new else 1 :]
+    assert -found["dc_contribution"] == approx(remaining.sum())
+    assert -found["dc_transfer"] == approx(exit_cost(20, 0) if new else 0)
+    assert (found["accrued_obligation"] > 0) == new
+
+
+@pytest.mark.parametrize(("adjusted", "left"), [({}, TURNOVER - 0.128), ({"involuntary": 0.5}, 0.0)])
+def test_adjusted_turnover_is_the_table_less_involuntary_exits(adjusted, left, engine):
+    keys = {"engine": engine, "retirement_age": 63}
+    by_hand = by_age(np.where((AGES >= 55) & (AGES <= 59), left, TURNOVER))
+    found = value(load(staff((50, 5)), adjusted_turnover=adjusted, **keys))
+    assert found["net"] == approx(value(load(staff((50, 5)), turnover=by_hand, **keys))["net"])
+
+
+def test_select_factors_go_by_service():
+    turnover = {"file": by_age(TURNOVER), "select_factors": [3, 2, 1]}
+    assert value(load(staff((59, 1.5)), turnover=turnover))["lapses"] == approx((1 - DEATH) * 2 * TURNOVER)
+
+
+@settings(max_examples=20)
+@given(st.integers(25, 60), st.floats(0, 20), st.sampled_from([None, PEAK | {"new": True}]))
+def test_discounted_at_wage_growth_the_obligation_is_todays_benefit(age, service, peak):
+    found = value(load(staff((age, service)), curve=GROWTH, wage_peak=peak))
+    assert found["accrued_obligation"] == approx(100 * service * (1 + GROWTH / 2) / (1 + GROWTH) ** 0.5)
+    assert found["accrued_obligation"] < -found["net"]
+    assert found[["deaths", "lapses", "retirements"]].sum() == approx(1)
+
+
+def test_a_what_if_moves_retirement_only_for_those_still_there(engine):
+    later = {"from_month": 24, "set": {"retirement_age": 62}}
+    found = projector.project(load(staff((59, 9), (57, 9)), engine=engine).what_if(later)).value("policy")
+    assert list(-found["retirement_benefit"]) == approx([STAY * exit_cost(9, 1), STAY**5 * exit_cost(9, 5)])
+
+
+def test_a_wage_peak_brought_in_later_settles_those_past_its_age(engine):
+    run = load(staff((57, 20)), engine=engine).what_if({"from_month": 12, "set": {"wage_peak": PEAK}})
+    assert -value(run)["dc_transfer"] == approx(STAY * exit_cost(20, 1))
+
+
+def test_an_overdue_member_retires_in_the_first_year_if_the_book_allows(engine):
+    assert -value(load(staff((75, 9)), engine=engine, retire_overdue=True))["net"] == approx(exit_cost(9, 0))
+
+
+@pytest.mark.parametrize(
+    ("member", "keys", "words"),
+    [
+        ((61, 5), {}, "age.*61 is past the retirement age of 60.*retire_overdue"),
+        ((30, 60), {}, "service.*give the service in years"),
+        ((17, 0), {}, "age.*needs a rate at age 17"),
+        ((40, 5), {"retirement_age": 75}, "needs a rate at age 71"),
+        ((40, 5), {"wage_peak": PEAK | {"switch_age": 57}}, "pays up to age 62"),
+        ((40, 5), {"wage_peak": PEAK | {"pay_rates": [82.9]}}, "pay_rates.*write 0.829"),
+        ((40, 5), {"wage_peak": PEAK | {"pay_rates": []}}, "`pay_rates` is empty"),
+        ((40, 5), {"adjusted_turnover": {"first_age": 60}}, "`last_age` is below `first_age`"),
+    ],
+)
+def test_bad_terms_are_refused(member, keys, words, engine):
+    with pytest.raises(InputError, match=f"(?s){words}"):
+        value(load(staff(member), engine=engine, **keys))

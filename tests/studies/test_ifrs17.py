@@ -1,0 +1,235 @@
+import logging
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.toys import Couple, run_of
+from support.whole_lives import DESIGNS, book, hull_white, load
+
+import projector
+from projector import CashFlow, Measure, Rates, assumption, contract, decrement, every, scheduled
+from projector.extend import risk_margin
+from projector.studies.registered import studied
+
+PREMIUM, OUTGO = CashFlow("premium"), CashFlow("outgo")
+HELD = Measure("held", level=True)
+STEPS = ["other", "lapse", "expense", "mortality", "discount_rate", "ra_and_tvog", "csm"]
+
+
+@contract(reserve=HELD, pricing_rate="rate")
+class Service:
+    """Takes a premium and pays for upkeep and care at the start of each of three years."""
+
+    premium: float = 0.0
+    rate: float | None = None
+
+    upkeep: float = assumption(100.0, risk="expense", priced_as=120.0)
+    care: float = assumption(0.0, risk="disability", priced_as="priced_care")
+    priced_care: float = assumption(0.0, pricing=True)
+    leaving: Rates = assumption(0.0, risk="lapse", priced_as=0.0)
+
+    @scheduled(month=36)
+    def expiry(self, sim):
+        sim.end()
+
+    @every(months=12)
+    def year(self, sim):
+        sim.post(HELD, 250.0)
+        sim.post(PREMIUM, self.premium)
+        sim.post(OUTGO, -self.upkeep - self.care)
+
+    @decrement(chance=lambda self, sim: self.leaving.yearly(sim, 0), months=12, start=6, name="leaving")
+    def leave(self, sim):
+        pass
+
+
+def service(policies=None, **keys):
+    return run_of(Service, policies, options={"engine": "simpy"}, **keys)
+
+
+def valued(run, **options):
+    return studied("ifrs17", run, None, {"ledger": "ledger.db"} | options)
+
+
+def annuity(rate, years=3):
+    return sum((1 + rate) ** -year for year in range(years))
+
+
+def net(name):
+    return projector.value("ledger.db", run=name)["net"][0]
+
+
+def test_every_figure_by_hand():
+    options = {"liquidity_premium": 0.01, "credit_spread": 0.03, "non_performance": 0.25}
+    run = service({"policy_id": ["a"], "premium": [20]}, curve=0.03, care=200)
+    row = valued(run, **options, cost_of_capital=0.06, market_cost_of_capital=0.2).table().iloc[0]
+
+    left = np.array([annuity(0.04, years) for years in (3, 2, 1)])
+    expense, disability = 10 * left[0], 200 * (0.35 + 0.25 * (left[0] - 1))
+    capital = np.sqrt(expense**2 + disability**2 + 2 * 0.5 * expense * disability) * left / left[0]
+    operational = np.maximum(0.04 * 20, 0.004 * 280 * left)
+    year_ends = 1.03 ** -np.arange(1.0, 4.0)
+    bel, ecf = 280 * left[0], 280 * annuity(0.045)
+    ra, rp = 0.06 * capital @ year_ends, 0.2 * (capital + operational) @ year_ends
+    wanted = {"reserve": 250, "bel": bel, "tvog": 0, "ra": ra, "fcf": bel + ra, "ecf": ecf, "rp": rp}
+    wanted |= {"fair_value": ecf + rp, "csm": ecf + rp - bel - ra, "liability": ecf + rp}
+    assert dict(row.drop(["book", "group"])) == pytest.approx(wanted | {"ratio": (ecf + rp) / 250})
+
+
+def test_lapse_capital_is_the_worst_shock_and_premiums_can_set_operational_capital():
+    found = valued(service({"policy_id": ["a"], "premium": [200]}, leaving=0.1))
+    later = {"lapse_up": 0.85 + 0.85**2, "lapse_down": 0.95 + 0.95**2, "mass_lapse": 0.6 * (0.9 + 0.81)}
+    losses = {name: 100 * (0.9 + 0.81 - years) for name, years in later.items()}
+    assert dict(found.table("shocks").iloc[0][list(losses)]) == pytest.approx(losses)
+    capital = found.table("capital").iloc[0]
+    assert (capital["lapse_risk"], capital["operational_capital"]) == pytest.approx((losses["mass_lapse"], 8))
+
+
+def test_each_step_by_hand_with_each_policy_at_its_own_pricing_rate():
+    policies = {"policy_id": ["a", "b", "c"], "rate": [0.06, 0.01, None], "kind": ["x", "x", "y"]}
+    steps = valued(service(policies, curve=0.03, care=50, priced_care=80, group="kind")).table("steps")
+    for row, rates in zip(steps.to_dict("records"), ([0.06, 0.01], [0.03]), strict=False):
+        priced, now = sum(map(annuity, rates)), len(rates) * annuity(0.03)
+        moves = [200 * priced - 250 * len(rates), 0, -20 * priced, -30 * priced, 150 * (now - priced)]
+        assert [row[step] for step in STEPS[:5]] == pytest.approx(moves)
+
+
+def test_very_many_pricing_rates_are_rounded_to_few_runs():
+    policies = {"policy_id": list(map(str, range(30))), "rate": np.linspace(0.029, 0.031, 30)}
+    runs = valued(service(policies)).table("sources")["run"]
+    assert {run.partition("_at_")[2] for run in runs} == {"", "0.03"}
+
+
+def test_one_groups_gain_does_not_offset_anothers_loss():
+    policies = {"policy_id": ["a", "b"], "premium": [0, 200], "kind": ["onerous", "profitable"]}
+    apart, together = (valued(service(policies, **keys)).table("capital") for keys in ({"group": "kind"}, {}))
+    assert list(apart["lapse_risk"]) == pytest.approx([0, 80, 80])
+    assert together["lapse_risk"][0] == pytest.approx(0, abs=1e-9)
+
+
+def test_whole_life_is_traced_from_each_figure_to_a_run_and_a_policy():
+    policies = [{"duration": 40, "sex": "F"}, {"duration": 150, "pricing_rate": 0.05}]
+    books = {name: book(*policies, **DESIGNS[name], group="sex") for name in ("low_surrender", "guaranteed")}
+    found = valued(load(books, scenarios=hull_white(0.006, 6)), liquidity_premium=0.003)
+    total, steps = found.table().iloc[-1], found.table("steps")
+
+    assert list(steps[STEPS].sum(axis=1)) == pytest.approx(list(steps["liability"] - steps["reserve"]))
+    assert total["bel"] == pytest.approx(-net("ifrs17"))
+    assert total["tvog"] == pytest.approx(net("curve") - net("ifrs17"))
+    assert found.table("shocks")["mortality"].iloc[-1] == pytest.approx(net("curve") - net("shock_mortality"))
+    assert list(found.table("sources")["run"]) == list(projector.runs("ledger.db")["run"])
+    for run in ("shock_mass_lapse", "step_lapse_at_0.05"):
+        stored = projector.value("ledger.db", run=run, by="policy").iloc[-1]
+        trail = projector.trail("ledger.db", "P1", run=run, book="guaranteed")
+        assert trail["present_value"].sum() == pytest.approx(stored["net"])
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_on_the_pricing_basis_a_paid_up_policys_liability_is_its_reserve(design):
+    run = load({"main": book({"duration": 300}, **DESIGNS[design], loadings={})})
+    steps = valued(run).table("steps").iloc[0]
+    assert abs(steps["other"]) < 0.003 * steps["reserve"]
+
+
+def test_tvog_is_zero_at_zero_volatility_and_ra_is_the_profit_studys_risk_margin():
+    run = load({"main": book({"duration": 60}, **DESIGNS["guaranteed"])}, scenarios=hull_white(0, 2))
+    row = valued(run).table().iloc[0]
+    assert abs(row["tvog"]) < 1e-12 * row["reserve"]
+    assert row["ra"] == pytest.approx(risk_margin(run, 0.05))
+
+
+def test_a_files_scenarios_are_set_against_the_curve_that_they_were_made_for():
+    paths = pd.DataFrame({"month": range(40), "interest_rate": 0.03})
+    run = service(top={"economy": {"curve": 0.03, "scenarios": paths}})
+    row = valued(run, liquidity_premium=0.01).table().iloc[0]
+    assert (row["bel"], row["tvog"]) == pytest.approx((100 * annuity(0.04), 0), abs=1e-9)
+
+
+def test_a_fund_earns_the_curve_without_scenarios_and_a_reserve_is_not_needed():
+    economy = {"curve": 0.03, "scenarios": {"model": "lognormal", "count": 20, "sigma": 0.05}}
+    found = valued(run_of(Couple, top={"economy": economy}, options={"engine": "simpy"}))
+    row = found.table().iloc[0]
+    assert row["bel"] - row["tvog"] == pytest.approx(3)
+    assert (row["reserve"], row["ra"]) == (0, 0) and np.isnan(row["ratio"])
+    assert "No reserve is declared" in " ".join(found.summary)
+
+
+def test_a_total_that_lacks_a_books_reserve_has_no_ratio():
+    other = {"product": Couple, "policies": pd.DataFrame({"policy_id": ["c"]})}
+    table = valued(service().changed({"books.other": other})).table()
+    assert list(table["liability"] > 0) == [True] * 3
+    assert list(table["ratio"].isna()) == [False, True, True]
+
+
+def test_scenarios_that_are_not_risk_neutral_are_doubted(caplog):
+    scenarios = {"model": "lognormal", "count": 50, "sigma": 0.01, "mu": 0.02}
+    with caplog.at_level(logging.INFO):
+        valued(service(top={"economy": {"curve": 0.03, "scenarios": scenarios}}))
+    assert "do not reprice the curve" in caplog.text
+
+
+def test_the_liquidity_premium_fades_after_the_liquid_terms():
+    smith_wilson = {"method": "smith_wilson", "years": [1, 20], "rates": [0.02, 0.03], "ufr": 0.04}
+    for curve, last_forward in ((0.03, 0.03), (smith_wilson, 0.04)):
+        valued(load({"main": book()}, curve=curve), liquidity_premium=0.005)
+        discount = projector.value("ledger.db", by="month")["discount"]
+        assert discount[240] == pytest.approx(1.035**-20)
+        assert discount[828] / discount[840] - 1 == pytest.approx(last_forward, abs=1e-4)
+
+
+def test_a_run_under_a_what_if_is_valued_in_that_what_ifs_economy():
+    run = service(curve=0.03).what_if([{"economy": {"curve": 0.05}}, {"scale": {"upkeep": 2}}])
+    assert valued(run, liquidity_premium=0.01).table()["bel"][0] == pytest.approx(200 * annuity(0.06))
+
+
+def test_a_file_replaces_the_shocks():
+    Path("own.toml").write_text("[shocks.expense]\nchanges = { scale = { expense = 1.3 } }")
+    capital = valued(service(care=50), shocks="own.toml").table("capital")
+    assert list(capital.columns[2:]) == ["expense_risk", "insurance_capital", "operational_capital"]
+    assert capital["insurance_capital"][0] == pytest.approx(90)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[shocks.expense]\nchanges = { scale = { expence = 1.3 } }", "own.toml.*expence.*expense"),
+        ("[shocks.expense]\nchanges = { until_month = 3 }", "changes nothing"),
+        ("[shocks.total]\nchanges = []", "no `changes`"),
+        ("[shocks.book]\nchanges = { scale = { expense = 1.3 } }", "another name"),
+        ("[correlations]\nmortality = { longevity = 0 }", "`mortality` and `disability` one correlation"),
+        ("[operational]\npremium = 4\nliability = 0", "write 0.04"),
+        (
+            "".join(f"[shocks.{name}]\nchanges = {{ add = {{ expense = 1 }} }}\n" for name in "abc")
+            + "[correlations]\na = { b = 0.9, c = 0.9 }\nb = { c = -0.9 }",
+            "positive semi-definite",
+        ),
+    ],
+)
+def test_a_bad_file_of_shocks_is_refused_before_anything_lands(text, message):
+    Path("own.toml").write_text(text)
+    with pytest.raises(projector.InputError, match=message):
+        valued(service(), shocks="own.toml")
+    assert not Path("ledger.db").exists()
+
+
+def test_a_credit_spread_below_the_liquidity_premium_is_refused():
+    with pytest.raises(projector.InputError, match="cannot be less"):
+        valued(service(), liquidity_premium=0.005, credit_spread=0.002)
+
+
+def test_the_report_has_the_waterfall():
+    projector.study("ifrs17", service(), report="report.html")
+    assert "From the reserve to the IFRS 17 liability" in Path("report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("design", ["fixed", "unguaranteed"])
+def test_a_new_curve_says_so_where_the_flows_depend_on_rates(design, caplog):
+    def run(curve):
+        return load({"main": book(**DESIGNS[design])}, curve=curve)
+
+    projector.run(run(0.03), ledger="ledger.db")
+    with caplog.at_level(logging.INFO):
+        revalued = projector.value("ledger.db", rate=0.04)["net"][0]
+    as_projected = revalued == pytest.approx(projector.project(run(0.04)).value()["net"][0])
+    assert as_projected == (design == "fixed") == ("original economy" not in caplog.text)

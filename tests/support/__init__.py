@@ -1,0 +1,1 @@
+"""Books, products and builders that several test files use."""
