@@ -1,3 +1,3 @@
 """The version, in a module that imports nothing."""
 
-VERSION = "1.0.0"
+VERSION = "2.0.0"
