@@ -19,7 +19,7 @@ _MODULES = {
     "basis.life_table": "AgeRates LifeTable",
     "basis.rates": "Budget ByYear Growth PerPolicy Rates",
     "contracts.declare": "CashFlow Measure Series assumption chance_event column contract decrement "
-    "every require scheduled state",
+    "every require rider riders scheduled state",
     "contracts.shapes": "Age Amount Rate Sex Share",
     "contracts.sim": "Sim",
     "errors": "InputError LedgerError ProductError ProjectorError",
@@ -58,6 +58,8 @@ if TYPE_CHECKING:
     from .contracts.declare import decrement as decrement
     from .contracts.declare import every as every
     from .contracts.declare import require as require
+    from .contracts.declare import rider as rider
+    from .contracts.declare import riders as riders
     from .contracts.declare import scheduled as scheduled
     from .contracts.declare import state as state
     from .contracts.shapes import Age as Age

@@ -1,28 +1,33 @@
 """The words with which a product is written."""
 
 import itertools
-from collections.abc import Callable, Sequence
-from typing import Any, Literal, TypeVar, dataclass_transform, overload
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, TypeVar, dataclass_transform, get_args, overload
 
 import attrs
 
-from ..errors import ProductError
+from ..errors import ProductError, suggest
 from .shapes import nested_classes
 
 Handler = TypeVar("Handler", bound=Callable[..., None])
 Class = TypeVar("Class", bound=type)
-Months = int | Callable[[Any, Any], int]
-Chance = Callable[[Any, Any], float]
-Risk = Literal["mortality", "lapse", "expense", "inflation", "disability", "interest"]
+Months = int | Callable[..., int]
+Chance = Callable[..., float]
+Risk = Literal["mortality", "lapse", "expense", "inflation", "disability", "claims", "interest"]
 
 _definitions = itertools.count()
 
 
 @attrs.frozen
 class CashFlow:
-    """A kind of payment, signed from the insurer's side: income is positive."""
+    """A kind of payment, signed from the insurer's side: income is positive.
+
+    `at` is how far into its month it falls, from 0 to 1. The amount stays in its month in every table, and
+    only its discounting changes. A book's `timing` overrides it.
+    """
 
     name: str
+    at: float = attrs.field(default=0.0, kw_only=True)
     _order: int = attrs.field(init=False, eq=False, repr=False, factory=lambda: next(_definitions))
 
 
@@ -32,11 +37,13 @@ class Measure:
 
     A policy's figure is the plain sum of its postings, or their present value if `discounted`.
     A `level` (policies in force, a reserve) is shown for a year as it stood in the year's first month.
+    A `hidden` one is not recorded, and costs nothing, unless `@contract(leading=…)` lists it.
     """
 
     name: str
     discounted: bool = attrs.field(default=False, kw_only=True)
     level: bool = attrs.field(default=False, kw_only=True)
+    hidden: bool = attrs.field(default=False, kw_only=True)
     _order: int = attrs.field(init=False, eq=False, repr=False, factory=lambda: next(_definitions))
 
 
@@ -56,6 +63,7 @@ class RuleBroken(Exception):
     def __init__(self, column: str, message: str) -> None:
         super().__init__(column, message)
         self.column, self.message = column, message
+        self.rider: int | None = None  # if a rider's `check` failed, its position among its policy's riders
 
 
 def require(condition: bool, column: str, message: str, *values: object) -> None:
@@ -84,6 +92,15 @@ def state(default: Any, *, init: Literal[False] = False) -> Any:
     return attrs.field(default=default, init=init, metadata={"role": "state"})
 
 
+def riders(*, init: Literal[False] = False) -> Any:
+    """The contract's riders, as in `coverages: tuple[Coverage, ...] = riders()` for a `@rider` class.
+
+    The field's name is also the key of the book that names their file and holds their assumptions. Within a
+    month their events come just before the contract's first chance event.
+    """
+    return attrs.field(default=(), init=init, metadata={"role": "riders"})
+
+
 @attrs.frozen
 class Assumed:
     """What a product says of one of its assumptions."""
@@ -93,6 +110,7 @@ class Assumed:
     pricing: bool
     same_as: str | None
     priced_as: Any
+    unless: Mapping[str, Any]
 
 
 def assumption(
@@ -102,14 +120,16 @@ def assumption(
     pricing: bool = False,
     same_as: str | None = None,
     priced_as: Any = None,
+    unless: Mapping[str, Any] | None = None,
 ) -> Any:
     """A key of the book in the run file. `default` is written as it would be there.
 
     `risk` lets valuation shock it. `pricing` marks it as part of the tariff, which no what-if may change.
     `same_as` names the assumption whose value in the base run is the default. `priced_as` is what the
-    tariff assumes in its place: a value, or the name of another assumption.
+    tariff assumes in its place: a value, or the name of another assumption. Rows whose columns have the
+    values in `unless` never read it, and so need no row of a keyed file.
     """
-    assumed = Assumed(default, risk, pricing, same_as, priced_as)
+    assumed = Assumed(default, risk, pricing, same_as, priced_as, dict(unless or {}))
     return attrs.field(metadata={"role": "assumption", "assumed": assumed})
 
 
@@ -122,6 +142,7 @@ class Timing:
     months: Months | None
     chance: Chance | None = None
     name: str | None = None
+    risk: Risk | None = None
 
 
 def _event(timing: Timing) -> Callable[[Handler], Handler]:
@@ -131,6 +152,10 @@ def _event(timing: Timing) -> Callable[[Handler], Handler]:
             raise ProductError(f"{where} has two event decorators. Give each event a method of its own.")
         if timing.style != "certain" and not callable(timing.chance):
             raise ProductError(f"{where}: `chance` must be a method that returns a probability.")
+        if timing.risk not in (None, *get_args(Risk)):
+            raise ProductError(
+                f"{where}: `{timing.risk}` is not a risk. {suggest(timing.risk, get_args(Risk))}"
+            )
         whole = type(timing.months) is int and timing.months > 0
         if not (whole or timing.months is None or (callable(timing.months) and timing.style == "certain")):
             raise ProductError(f"{where}: `months` must be a whole number above 0, not {timing.months!r}.")
@@ -159,10 +184,19 @@ def scheduled(*, month: Months | None = None, name: str | None = None) -> Callab
 
 
 def decrement(
-    *, chance: Chance, months: int | None, start: Months | None = 0, name: str | None = None
+    *,
+    chance: Chance,
+    months: int | None,
+    start: Months | None = 0,
+    name: str | None = None,
+    risk: Risk | None = None,
 ) -> Callable[[Handler], Handler]:
-    """A chance event that ends the contract. With `months=None` it has a single turn."""
-    return _event(Timing("decrement", start, months, chance, name))
+    """A chance event that ends the contract, or on a rider that rider alone.
+
+    `chance` is a method that gives the chance at one turn, and turns come every `months` from `start`. With
+    `months=None` there is a single turn. `risk` lets a shock such as the mass lapse find the event.
+    """
+    return _event(Timing("decrement", start, months, chance, name, risk))
 
 
 def chance_event(
@@ -172,22 +206,39 @@ def chance_event(
     start: Months | None = 0,
     once: bool = False,
     name: str | None = None,
+    risk: Risk | None = None,
 ) -> Callable[[Handler], Handler]:
     """A chance event after which the contract goes on.
 
-    With `once` it happens at most once in a life, and expected mode follows both outcomes. Otherwise it
-    may recur, and then needs sampled mode if it changes the contract.
+    If it changes the contract, expected mode follows both outcomes, and joins them when they are alike again.
+    With `once` it happens at most once in a life. The other arguments are those of `decrement`.
     """
-    return _event(Timing("once" if once else "repeated", start, months, chance, name))
+    return _event(Timing("once" if once else "repeated", start, months, chance, name, risk))
+
+
+@attrs.frozen
+class Declared:
+    """What `@contract(…)` says of a product. A subclass inherits what it does not say itself."""
+
+    reserve: Measure | None = None
+    pricing_rate: str | None = None
+    leading: Sequence[Kind] = ()
+    boundary: Mapping[str, Any] = attrs.Factory(dict)
+    fund: str | None = None
 
 
 @overload
 def contract(cls: Class, /) -> Class: ...
 @overload
 def contract(
-    *, reserve: Measure | None = None, pricing_rate: str | None = None, leading: Sequence[Kind] = ()
+    *,
+    reserve: Measure | None = None,
+    pricing_rate: str | None = None,
+    leading: Sequence[Kind] = (),
+    boundary: Mapping[str, Any] | None = None,
+    fund: str | None = None,
 ) -> Callable[[Class], Class]: ...
-@dataclass_transform(kw_only_default=True, field_specifiers=(column, state))
+@dataclass_transform(kw_only_default=True, field_specifiers=(column, state, riders))
 def contract(
     cls: type | None = None,
     /,
@@ -195,26 +246,48 @@ def contract(
     reserve: Measure | None = None,
     pricing_rate: str | None = None,
     leading: Sequence[Kind] = (),
+    boundary: Mapping[str, Any] | None = None,
+    fund: str | None = None,
 ) -> Any:
     """Make a class a product.
 
-    For valuation, `reserve` is the measure that holds the book reserve, and `pricing_rate` the column or
-    assumption that holds the tariff's interest rate. The kinds in `leading` come first in results, and
-    the others follow in the order of their definitions.
+    The kinds in `leading` come first in results, and the others follow in the order of their definitions.
+    The other arguments are for valuation. `reserve` is the measure that holds the book reserve, and
+    `pricing_rate` the column or assumption that holds the tariff's interest rate. `boundary` gives the values
+    of assumptions under which a projection stops at the contract boundary of IFRS 17. `fund` is the column
+    that holds the holder's own fund, if that stays out of `net`.
     """
+    given: dict[str, Any] = {"reserve": reserve, "pricing_rate": pricing_rate, "leading": leading}
+    given |= {"boundary": boundary, "fund": fund}
 
     def declare(plain: type) -> type:
-        try:
-            made: Any = attrs.define(plain, kw_only=True, eq=False, on_setattr=attrs.setters.NO_OP)
-        except (ValueError, TypeError) as error:
-            raise ProductError(f"{plain.__name__}: {error}") from None
-        inherited = getattr(made, "_valuation", (None, None, ()))
-        own = (reserve or inherited[0], pricing_rate or inherited[1], tuple(leading) or inherited[2])
-        setattr(made, "_valuation", own)  # noqa: B010
-        nested_classes(made)  # annotations are read now, while the product's module can be found
+        made, said = _with_fields(plain), {key: value for key, value in given.items() if value}
+        setattr(made, "_valuation", attrs.evolve(getattr(made, "_valuation", Declared()), **said))  # noqa: B010
         return made  # type: ignore[no-any-return]
 
     return declare if cls is None else declare(cls)
+
+
+@dataclass_transform(kw_only_default=True, field_specifiers=(column, state))
+def rider(cls: Class, /) -> Class:
+    """Make a class a rider: a row of a second file that belongs to a contract, which holds it in `riders()`.
+
+    It has columns, state, assumptions and events as a contract has, but its events, their chances and months,
+    and `begin` take `(self, policy, sim)`, and `check` takes `(self, policy)`. In its events `sim.end()` ends
+    the rider alone.
+    """
+    made = _with_fields(cls)
+    setattr(made, "_rider", True)  # noqa: B010
+    return made  # type: ignore[no-any-return]
+
+
+def _with_fields(plain: type) -> Any:
+    try:
+        made: Any = attrs.define(plain, kw_only=True, eq=False, on_setattr=attrs.setters.NO_OP)
+    except (ValueError, TypeError) as error:
+        raise ProductError(f"{plain.__name__}: {error}") from None
+    nested_classes(made)  # annotations are read now, while the product's module can be found
+    return made
 
 
 def timing_of(member: Any) -> Timing | None:

@@ -11,14 +11,15 @@ import attrs
 
 from .. import limits
 from ..errors import ProductError
-from .declare import Assumed, CashFlow, Kind, Measure, Series, Timing, definition_order, timing_of
+from .declare import Assumed, CashFlow, Declared, Kind, Measure, Series, Timing, definition_order, timing_of
 from .reach import Reach, members, reach, texts_compared
 from .shapes import Shape, nested_classes, shapes_of
 
 BOOK_KEYS = ("product", "policies", "columns", "values", "ignore", "group", "age_basis", "skip_bad_rows")
 _RESULT_COLUMNS = ("policy_id", "book", "group", "scenario", "month", "year", "net", "discount", "policies")
 _COLUMN_KINDS = ("float", "int", "bool", "choice", "text")
-_CHANGES_CALENDAR = {"schedule", "cancel", "end", "setattr", "take", "give_back"}
+_CHANGES_CALENDAR = {"schedule", "cancel", "end", "end_contract", "setattr", "take", "give_back"}
+_OF_THE_CONTRACT = {"end_contract", "take", "give_back"}
 _UNSTEADY = {"month", "weight", "draw", "expected_value", "post", "getattr"}
 
 
@@ -39,9 +40,21 @@ class Event:
     name: str
     handler: Any
     timing: Timing
-    pure: bool  # its handler cannot change the contract
+    pure: (
+        bool  # its handler can change neither its owner, the contract or the rider, nor the owner's calendar
+    )
     looks_ahead: bool  # it asks for the contract's expected value
     steady: bool = False  # its chance can change only when `sim.years_since` or the assumptions do
+    reaches_over: bool = False  # a contract's handler may change its riders, or a rider's its contract
+    schedules: bool = False
+
+
+@attrs.frozen
+class Riders:
+    """The field in which a contract holds its riders, and their class."""
+
+    field: str
+    product: "Product"  # it shares the contract's kinds, series and code
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -55,19 +68,44 @@ class Product:
     events: tuple[Event, ...]
     kinds: tuple[Kind, ...]  # cash flows, then discounted measures, then the other measures
     series: tuple[Series, ...]
-    reserve: Measure | None
-    pricing_rate: str | None
+    declared: Declared
     code: Reach
+    riders: Riders | None = None
+    changing: frozenset[str] = frozenset()  # the fields that an event may change
 
     @property
     def name(self) -> str:
         """The class's name."""
         return self.cls.__name__
 
+    @property
+    def reserve(self) -> Measure | None:
+        """The measure that holds the book reserve."""
+        return self.declared.reserve
+
+    @property
+    def pricing_rate(self) -> str | None:
+        """The field that holds the tariff's interest rate."""
+        return self.declared.pricing_rate
+
     @cached_property
     def own_fields(self) -> tuple[str, ...]:
         """The fields that belong to one contract: its columns and its state."""
         return (*(column.name for column in self.columns), *self.states)
+
+    @cached_property
+    def all_events(self) -> tuple[Event, ...]:
+        """The contract's events, and then its riders'."""
+        return self.events + (self.riders.product.events if self.riders else ())
+
+    @cached_property
+    def splits(self) -> bool:
+        """Whether expected mode may have to follow a contract in several parts."""
+        return any(
+            (event.timing.style in ("once", "repeated") and not event.pure)
+            or (event.reaches_over and (event.timing.chance is not None or event not in self.events))
+            for event in self.all_events
+        )
 
     @cached_property
     def cash_flows(self) -> int:
@@ -96,40 +134,73 @@ def describe(cls: type) -> Product:
     """Read a class that `@contract` has made, and refuse one that is declared wrongly."""
     if not (isinstance(cls, type) and "_valuation" in vars(cls)):
         raise ProductError(f"{getattr(cls, '__name__', cls)} is not a product. Put @contract on its class.")
-    columns, states, assumptions = _fields(cls)
-    classes = nested_classes(cls)
-    events = tuple(
-        _event(cls, name, method, classes) for name, method in members(cls).items() if timing_of(method)
-    )
-    changing = reach(
-        [part for event in events for part in _parts(event.handler, event.timing)], classes
-    ).assigned
-    events = tuple(attrs.evolve(event, steady=_is_steady(event, changing, classes)) for event in events)
-    hooks = [_method(cls, getattr(cls, "begin", None)), _method(cls, getattr(cls, "check", None), "self")]
-    code = reach(
-        [*hooks, *(part for event in events for part in _parts(event.handler, event.timing))], classes
-    )
+    classes, held = nested_classes(cls), _rider_classes(cls)
+    rider = next(iter(held.values()), None)
+    owners = [cls] if rider is None else [cls, rider]
+    events = {owner: _events(owner, cls, rider, classes) for owner in owners}
+    parts = [part for own in events.values() for event in own for part in _parts(event.handler, event.timing)]
+    in_events = reach(parts, classes)
+    hooks = [
+        _method(owner, getattr(owner, name, None), _parameters(owner, name))
+        for owner in owners
+        for name in ("begin", "check")
+    ]
+    code = reach([*hooks, *parts], classes)
     constants = [value for _, value in code.constants]
     kinds = {value for value in constants if isinstance(value, Kind)}
     series = {value for value in constants if isinstance(value, Series)}
-    reserve, pricing_rate, listed = vars(cls)["_valuation"]
-    product = Product(
-        cls,
-        columns,
-        states,
-        assumptions,
-        events,
-        tuple(
-            sorted(kinds, key=lambda kind: (_rank(kind), (*listed, kind).index(kind), definition_order(kind)))
-        ),
-        tuple(sorted(series, key=lambda each: each.name)),
-        reserve,
-        pricing_rate,
-        code,
+    declared: Declared = vars(cls)["_valuation"]
+    listed = tuple(declared.leading)
+    hidden = {kind for kind in kinds if isinstance(kind, Measure) and kind.hidden and kind not in listed}
+    ordered = sorted(
+        kinds - hidden, key=lambda kind: (_rank(kind), (*listed, kind).index(kind), definition_order(kind))
     )
-    if fault := _fault(product):
-        raise ProductError(f"{cls.__name__}: {fault}")
+
+    changing = {owner: _changed_by(in_events, owner) for owner in owners}
+    unsteady = in_events.assigned.union(*changing.values())
+
+    def described(owner: type) -> Product:
+        steadied = (
+            attrs.evolve(event, steady=_is_steady(event, unsteady, classes)) for event in events[owner]
+        )
+        return Product(
+            owner,
+            *_fields(owner),
+            tuple(steadied),
+            tuple(ordered),
+            tuple(sorted(series, key=lambda each: each.name)),
+            declared if owner is cls else Declared(),
+            code,
+            next((Riders(field, described(each)) for field, each in held.items() if owner is cls), None),
+            frozenset(changing[owner]),
+        )
+
+    product = described(cls)
+    for each in [product, *([product.riders.product] if product.riders else [])]:
+        if fault := _fault(each):
+            raise ProductError(f"{each.name}: {fault}")
     return product
+
+
+def _rider_classes(cls: type) -> dict[str, type]:
+    fields = [field.name for field in attrs.fields(cls) if field.metadata.get("role") == "riders"]
+    shapes = shapes_of(cls)
+    for name in set(fields) ^ {name for name, shape in shapes.items() if shape.kind == "riders"}:
+        raise ProductError(
+            f"{cls.__name__}.{name}: write `{name}: tuple[MyRider, ...] = riders()`, "
+            "with @rider on that class."
+        )
+    held = {name: rider for name in fields if (rider := shapes[name].cls)}
+    if len(held) > 1 or any(map(_rider_classes, held.values())):
+        raise ProductError(
+            f"{cls.__name__} can hold riders of one class, which hold none themselves. "
+            "Give that class a column that tells the sorts apart."
+        )
+    return held
+
+
+def _parameters(owner: type, method: str = "") -> str:
+    return "self" + ", policy" * hasattr(owner, "_rider") + ", sim" * (method != "check")
 
 
 def _rank(kind: Kind) -> int:
@@ -152,6 +223,8 @@ def _fields(cls: type) -> tuple[tuple[Column, ...], dict[str, Any], dict[str, As
             assumptions[field.name] = field.metadata["assumed"]
         elif role == "state":
             states[field.name] = field.default
+        elif role == "riders":
+            continue
         elif shape.kind in _COLUMN_KINDS:
             columns.append(Column(field.name, shape, field.default, field.metadata.get("aliases", ())))
         else:
@@ -162,7 +235,7 @@ def _fields(cls: type) -> tuple[tuple[Column, ...], dict[str, Any], dict[str, As
     return tuple(columns), states, assumptions
 
 
-def _method(cls: type, function: Any, parameters: str = "self, sim") -> Any:
+def _method(cls: type, function: Any, parameters: str) -> Any:
     """The final class's version of a method that a decorator named."""
     if not callable(function):
         return function
@@ -180,20 +253,46 @@ def _parts(handler: Any, timing: Timing) -> list[Any]:
     return [handler, timing.start, timing.months, timing.chance]
 
 
-def _event(cls: type, name: str, handler: Any, classes: list[type]) -> Event:
-    given = timing_of(handler)
-    assert given is not None
-    timing = attrs.evolve(
-        given,
-        start=_method(cls, given.start),
-        months=_method(cls, given.months),
-        chance=_method(cls, given.chance),
-    )
-    code = reach([_method(cls, handler)], classes)
-    containers = {field for field, shape in shapes_of(cls).items() if shape.kind == "object"}
-    pure = not code.assigned and not code.names & (_CHANGES_CALENDAR | containers)
-    looks_ahead = "expected_value" in reach(_parts(handler, timing), classes).names
-    return Event(timing.name or name, handler, timing, pure, looks_ahead)
+def _changed_by(code: Reach, owner: type) -> set[str]:
+    """The fields of a class that some code may change. Whatever mentions a container may change it."""
+    roles = {field.name: field.metadata.get("role") for field in attrs.fields(owner)}
+    own = {name for name, role in roles.items() if role not in ("assumption", "riders")}
+    if "setattr" in code.names:
+        return own
+    containers = {name for name in own if shapes_of(owner)[name].kind not in _COLUMN_KINDS}
+    return own & code.assigned | containers & code.names
+
+
+def _events(owner: type, contract: type, rider: type | None, classes: list[type]) -> list[Event]:
+    events, takes = [], _parameters(owner)
+    for name, handler in members(owner).items():
+        if (given := timing_of(handler)) is None:
+            continue
+        methods = {key: _method(owner, getattr(given, key), takes) for key in ("start", "months", "chance")}
+        timing, code = attrs.evolve(given, **methods), reach([_method(owner, handler, takes)], classes)
+        calendar = code.names & _CHANGES_CALENDAR
+        others = rider is not None and bool(
+            code.names & _rider_classes(contract).keys() and _changed_by(code, rider)
+        )
+        if owner is rider and others:
+            raise ProductError(
+                f"{owner.__name__}.{name} may change the contract's other riders. "
+                "Let it schedule an event of the contract that does so."
+            )
+        if owner is rider:
+            named = {key for key, each in members(contract).items() if timing_of(each)} & code.names
+            others = bool(_changed_by(code, contract) or (named and calendar) or calendar & _OF_THE_CONTRACT)
+        event = Event(
+            timing.name or name,
+            handler,
+            timing,
+            pure=not (_changed_by(code, owner) or calendar or timing.style == "once"),
+            looks_ahead="expected_value" in reach(_parts(handler, timing), classes).names,
+            reaches_over=others,
+            schedules="schedule" in code.names,
+        )
+        events.append(event)
+    return events
 
 
 def _is_steady(event: Event, changing: set[str], classes: list[type]) -> bool:
@@ -209,15 +308,18 @@ def _fault(product: Product) -> str | None:
     fields = {*product.own_fields, *product.assumptions}
     if hasattr(product.cls, "__attrs_post_init__"):
         return "derive values in `begin(self, sim)`, not in `__attrs_post_init__`."
-    if not events:
+    if not product.all_events:
         return "it has no event. Mark a method with @every, @scheduled, @decrement or @chance_event."
     if not names:
         return 'it posts nothing. Define a kind such as `CLAIM = CashFlow("claim")` and `sim.post` it.'
-    if len(events) > limits.EVENTS_OF_A_PRODUCT or len(names) > limits.KINDS:
+    if len(product.all_events) > limits.EVENTS_OF_A_PRODUCT or len(names) > limits.KINDS:
         return f"the limits are {limits.EVENTS_OF_A_PRODUCT} events and {limits.KINDS} kinds."
     for name in names:
         if name in _RESULT_COLUMNS or names.count(name) > 1 or not re.fullmatch(r"\w+", name):
             return f"the kind `{name}` needs a one-word name that no other kind or result column has."
+    for kind in product.kinds:
+        if isinstance(kind, CashFlow) and not (isinstance(kind.at, int | float) and 0 <= kind.at <= 1):
+            return f"`{kind.name}` falls at {kind.at!r} of its month. Give `at` from 0 to 1."
     for name in events:
         if events.count(name) > 1:
             return f"two events are named `{name}`. Rename one."
@@ -238,4 +340,8 @@ def _fault(product: Product) -> str | None:
         return f"its reserve `{product.reserve.name}` is never posted."
     if product.pricing_rate is not None and product.pricing_rate not in fields:
         return f"its pricing rate `{product.pricing_rate}` is not a field."
+    if product.declared.fund not in (None, *product.own_fields):
+        return f"its fund `{product.declared.fund}` is not a column."
+    for name in product.declared.boundary.keys() - product.assumptions.keys():
+        return f"its boundary sets `{name}`, which is not an assumption."
     return None

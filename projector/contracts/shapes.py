@@ -31,7 +31,7 @@ _SCALARS: dict[object, str] = {float: "float", int: "int", bool: "bool", str: "t
 class Shape:
     """A field's type, reduced to what readers and the compiler need."""
 
-    kind: str  # float, int, bool, choice, text, vector, struct, object, or a Native's kind
+    kind: str  # float, int, bool, choice, text, vector, struct, riders, object, or a Native's kind
     optional: bool = False
     options: tuple[str, ...] = ()
     bounds: Between = Between()
@@ -43,6 +43,8 @@ def shape_of(hint: Any) -> Shape:
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if hint == Vector or (origin is tuple and arguments[1:] == (...,) and _is_number(arguments[0])):
         return Shape("vector")
+    if origin is tuple and arguments[1:] == (...,) and hasattr(arguments[0], "_rider"):
+        return Shape("riders", cls=arguments[0])
     if origin is Annotated:
         shape = shape_of(arguments[0])
         for mark in arguments[1:]:

@@ -26,6 +26,24 @@ class Phase:
 
 
 @attrs.frozen(eq=False)
+class RiderRows:
+    """The riders of a batch, policy by policy."""
+
+    rows: (
+        pd.DataFrame
+    )  # `rider_id`, unique within a policy, and the rider's columns; indexed by row in the file
+    starts: NDArray[np.int64]  # where each policy's riders begin, and at last how many there are
+    bases: list[Mapping[str, Any]]  # their assumptions: one timeline after another
+    first_bases: NDArray[np.int64]  # by rider. Its timeline has an entry for each phase of its policy's.
+
+    def part(self, start: int, stop: int) -> "RiderRows":
+        """Those of some consecutive policies."""
+        starts = self.starts[start : stop + 1]
+        span = slice(starts[0], starts[-1])
+        return RiderRows(self.rows.iloc[span], starts - starts[0], self.bases, self.first_bases[span])
+
+
+@attrs.frozen(eq=False)
 class Batch:
     """Some policies of one book, ready to project."""
 
@@ -35,6 +53,7 @@ class Batch:
     phases: list[Phase]  # one timeline after another
     first_phases: NDArray[np.int64]
     policy_values: Vector  # policy × slot
+    riders: RiderRows | None = None
 
     def __len__(self) -> int:
         return len(self.groups)
@@ -47,7 +66,8 @@ class Batch:
             present, groups = np.unique(groups, return_inverse=True)
             labels = [labels[at] for at in present]
         policies, values = self.policies.iloc[span], self.policy_values[span]
-        return Batch(policies, groups, labels, self.phases, self.first_phases[span], values)
+        riders = self.riders and self.riders.part(start, stop)
+        return Batch(policies, groups, labels, self.phases, self.first_phases[span], values, riders)
 
     def only(self, index: int) -> "Batch":
         """One of the policies."""
@@ -55,9 +75,13 @@ class Batch:
 
     def phase_table(self, product: Product) -> Vector:
         """The phases as the numbers that `Sim` reads."""
-        table = np.zeros((len(self.phases), PHASE_CHANCES + len(product.events)))
+        table = np.zeros((len(self.phases), PHASE_CHANCES + len(product.all_events)))
         for row, phase in zip(table, self.phases, strict=True):
-            row[:] = phase.end, phase.ahead, *(phase.one_offs.get(each.name, 0) for each in product.events)
+            row[:] = (
+                phase.end,
+                phase.ahead,
+                *(phase.one_offs.get(each.name, 0) for each in product.all_events),
+            )
         return table
 
 
@@ -101,6 +125,7 @@ class TaskResult:
     values: Vector  # scenario × policy × kind; summed over scenarios unless the plan keeps them apart
     totals: Vector  # group × scenario × month × kind
     discount: Vector  # scenario × month
+    rider_values: Vector  # rider × kind, summed over the scenarios
     rates_read: bool = False
     one_off_met: bool = False
     select_unused: bool = False  # a select table was read with no policy year
@@ -118,6 +143,7 @@ def blank_result(plan: Plan, batch: Batch, block: Block, first: int, count: int)
         block.rates[1:, 0]
         if len(block.rates) > 2
         else np.broadcast_to(block.rates[1, 0], (count, block.width)),
+        np.zeros((len(batch.riders.rows) if batch.riders else 0, kinds)),
     )
 
 
