@@ -3,13 +3,12 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated
 
-import attrs
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from projector import Between, InputError
-from projector.extend import Chart, Findings, Inputs, Table, Vector, note, under
+from projector.extend import Chart, Findings, Inputs, Table, Vector, note, suggest, under
 
 from .design import dependent_columns, refuse_collinear
 from .estimation import SIGNIFICANT, estimates, not_converged
@@ -20,13 +19,15 @@ from .macro import (
     Monthly,
     SeriesFile,
     fractions,
+    headers_of,
     month_name,
     monthly,
     regressor,
     series_from,
     series_in,
+    series_name,
 )
-from .regimes import Regime, RegimeModel
+from .regimes import RESERVED_NAMES
 from .switching import Switching, one_regime, switching
 from .terms import CONSTANT
 from .unit_roots import engle_granger, unit_roots
@@ -57,20 +58,31 @@ def fit_lapse_regimes(
     treasury_yield: Annotated[SeriesFile | None, "The file of 5-year yields, if DATA has none."] = None,
     cpi: Annotated[SeriesFile | None, "The file of consumer prices, if DATA has none."] = None,
     coincident_index: Annotated[SeriesFile | None, "The file of that index, if DATA has none."] = None,
-    drivers: Annotated[tuple[Driver, ...], "The series to regress on."] = tuple(HEADERS),
+    drivers: Annotated[
+        tuple[str, ...], "The series to regress on: these, or any others, such as unemployment or log(gdp)."
+    ] = tuple(HEADERS),
+    files: Annotated[
+        dict[str, SeriesFile] | None, 'Files of other drivers, as { unemployment = "jobs.csv" }.'
+    ] = None,
     shared_variance: Annotated[bool, "One variance for all regimes."] = False,
     starts: Annotated[int, Between(1, 1000), "How many starting points to search from."] = 20,
 ) -> Findings:
-    """Fit the monthly lapse rate to the treasury yield, prices and the coincident index, in Markov regimes.
+    """Fit the monthly lapse rate to economic series, in Markov regimes.
 
     DATA has `month`, and `lapse_rate` or else `surrenders`, `lapses`, `opening_policies` and `new_policies`.
 
     Example: projector fit lapse-regimes lapses.csv --treasury-yield rates.csv --cpi cpi.csv
     --coincident-index index.csv
     """
-    files = dict(zip(HEADERS, (treasury_yield, cpi, coincident_index), strict=True))
+    own_files = dict(zip(HEADERS, (treasury_yield, cpi, coincident_index), strict=True)) | (files or {})
+    wanted = [series_name(driver) for driver in drivers]
+    for name in (name for name in files or () if name not in wanted):
+        raise InputError(f"--files: `{name}` is not among the drivers. Add it to --drivers.")
     lapses = monthly(data, _lapse_rate(data))
-    series = {driver: _driver(data, driver, files[driver], inputs) for driver in dict.fromkeys(drivers)}
+    series = {
+        driver: _driver(data, driver, own_files.get(series_name(driver)), inputs)
+        for driver in dict.fromkeys(drivers)
+    }
     months = _shared_months(lapses, series)
     columns = {"lapse_rate": 100 * lapses.values[np.isin(lapses.months, months)]}
     columns |= {
@@ -119,18 +131,23 @@ def fit_lapse_regimes(
             "the regression may be spurious."
         )
     about = {"data": data.source, "first_month": labels[0], "last_month": labels[-1], "aic": fit.aic}
-    saved = RegimeModel(
-        start=tuple(fit.filtered[-1]),
-        regimes=tuple(
-            Regime(next=tuple(chances), **dict(zip(names, values, strict=True)))
-            for values, chances in zip(fit.coefficients, fit.transitions, strict=True)
-        ),
-        about=about | {"sigma": fit.sigmas},
-    )
+    own = {
+        series_name(driver): each.values[np.isin(each.months, months)]
+        for driver, each in series.items()
+        if driver not in HEADERS
+    }
+    saved = {
+        "model": "lapse_regimes",
+        "start": fit.filtered[-1],
+        "regimes": [
+            dict.fromkeys([CONSTANT, *HEADERS], 0.0) | dict(zip(names, values, strict=True)) | {"next": moves}
+            for values, moves in zip(fit.coefficients, fit.transitions, strict=True)
+        ],
+        "fitted_on": {name: [values.min(), values.max()] for name, values in own.items()} or None,
+        "about": about | {"sigma": fit.sigmas},
+    }
     times = months.astype("datetime64[M]") if lapses.dated else months
-    return Findings(
-        tables | {"probabilities": by_month}, summary, _charts(times, by_month, fit), attrs.asdict(saved)
-    )
+    return Findings(tables | {"probabilities": by_month}, summary, _charts(times, by_month, fit), saved)
 
 
 def _lapse_rate(data: Table) -> Vector:
@@ -153,15 +170,20 @@ def _lapse_rate(data: Table) -> Vector:
 
 
 def _driver(data: Table, driver: Driver, file: SeriesFile | None, inputs: Inputs) -> Monthly:
-    option = f"--{driver.replace('_', '-')}"
+    name = series_name(driver)
+    if name in RESERVED_NAMES or name in _RATE:
+        raise InputError(f"--drivers: `{name}` has a meaning of its own in a lapse model. Rename the series.")
+    option = f"--{name.replace('_', '-')}" if name in HEADERS else "--files"
     if file is not None:
         with under(option):
             series = series_from(file, driver, inputs)
-    elif header := data.find(*HEADERS[driver]):
+    elif header := data.find(*headers_of(driver)):
         series = series_in(data, driver, header)
     else:
+        file_form = "FILE" if name in HEADERS else f'{{ {name} = "FILE" }}'
         raise InputError(
-            f"{data.source} has no column `{driver}`. Add it, give {option} FILE, or drop it from --drivers."
+            f"{data.source} has no column `{name}`. Add it, give {option} {file_form}, or drop it from "
+            f"--drivers. {suggest(name, data.headers)}"
         )
     if driver == "coincident_index" and series.looks_cyclical:
         note(

@@ -1,6 +1,6 @@
 """The monthly economic series that drive lapses, read from a user's file or a Bank of Korea export."""
 
-from typing import Literal
+import re
 
 import attrs
 import numpy as np
@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from projector import Between, InputError
 from projector.extend import LAST_MONTH, FileSpec, Inputs, Table, Vector, suggest
 
-Driver = Literal["treasury_yield", "cpi", "coincident_index"]
+# A term of the regression: one of the three `HEADERS`, any other series by its name, or `log(name)`.
+Driver = str
 
 HEADERS: dict[Driver, tuple[str, ...]] = {
     "treasury_yield": ("treasury_yield", "yield", "Yields of Treasury Bonds(5-year)", "국고채(5년)"),
@@ -51,9 +52,25 @@ def month_name(month: int) -> str:
     return str(np.datetime64(int(month), "M"))
 
 
+def series_name(driver: Driver) -> str:
+    """The series that a driver reads: `gdp` for `log(gdp)`."""
+    logged = re.fullmatch(r"log\((.+)\)", driver)
+    return logged[1].strip() if logged else driver
+
+
+def headers_of(driver: Driver) -> tuple[str, ...]:
+    """The headers under which a file may hold a driver's series."""
+    return HEADERS.get(series_name(driver), (series_name(driver),))
+
+
+def is_index(driver: Driver) -> bool:
+    """Whether the regression takes the logarithm of the series."""
+    return driver in ("cpi", "coincident_index") or driver != series_name(driver)
+
+
 def regressor(driver: Driver, values: Vector) -> Vector:
-    """A series as the regression takes it: the yield in percent, and an index as its logarithm."""
-    return 100 * values if driver == "treasury_yield" else np.log(values)
+    """A series as the regression takes it: the yield in percent, an index's logarithm, or as it stands."""
+    return np.log(values) if is_index(driver) else 100 * values if driver == "treasury_yield" else values
 
 
 def month_header(table: Table) -> str:
@@ -94,18 +111,19 @@ def series_in(table: Table, driver: Driver, header: str) -> Monthly:
     if driver == "treasury_yield":
         return monthly(table, fractions(table, header, YIELDS))
     values = table.numbers(header, blank=True)
-    table.refuse(values <= 0, header, "an index must be above 0; give its level, not its change")
+    if is_index(driver):
+        table.refuse(values <= 0, header, "an index must be above 0; give its level, not its change")
     return monthly(table, values)
 
 
 def series_from(spec: SeriesFile, driver: Driver, inputs: Inputs) -> Monthly:
     """One of the drivers from a file of its own: the column named, a known header, or the only one."""
-    table = inputs.table(spec, (*EXPECTED, *filter(None, [spec.column])))
+    table = inputs.table(spec, (*EXPECTED, series_name(driver), *filter(None, [spec.column])))
     others = [header for header in table.headers if header != month_header(table)]
-    header = table.need(spec.column) if spec.column else table.find(*HEADERS[driver])
+    header = table.need(spec.column) if spec.column else table.find(*headers_of(driver))
     if header is None and (len(others) != 1 or any(table.find(*each) for each in HEADERS.values())):
         raise InputError(
-            f"{table.source} has no column `{driver}`. "
+            f"{table.source} has no column `{series_name(driver)}`. "
             f'Name it, as in {{ file = "{spec.file}", column = "…" }}. {suggest(driver, others)}'
         )
     return series_in(table, driver, header or others[0])

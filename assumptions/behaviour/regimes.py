@@ -3,13 +3,14 @@
 This needs no statistics library.
 """
 
+from collections.abc import Collection
 from typing import Annotated, Any, Literal
 
 import attrs
 import numpy as np
 
 from projector import Between, InputError, Rate, Share
-from projector.extend import FileSpec, Inputs, Vector, note, under, uniforms
+from projector.extend import FileSpec, Inputs, Vector, note, suggest, under, uniforms
 
 from .macro import (
     EXPECTED,
@@ -18,10 +19,13 @@ from .macro import (
     Driver,
     Monthly,
     SeriesFile,
+    headers_of,
+    is_index,
     month_name,
     regressor,
     series_from,
     series_in,
+    series_name,
 )
 
 # A table of scenarios × months is held in memory, so regimes are followed for fifty years and then stand.
@@ -39,6 +43,12 @@ class Regime:
     cpi: float = 0.0
     coincident_index: float = 0.0
     next: tuple[Share, ...] = (1.0,)  # the chance of each regime in the following month
+    others: dict[Driver, float] = attrs.Factory(dict)  # in a file, these stand beside the three named above
+
+    @property
+    def slopes(self) -> dict[Driver, float]:
+        """The coefficient of each driver."""
+        return {driver: getattr(self, driver) for driver in HEADERS} | self.others
 
 
 @attrs.frozen(kw_only=True)
@@ -48,6 +58,7 @@ class RegimeModel:
     model: Literal["lapse_regimes"] = "lapse_regimes"
     start: tuple[Share, ...] | None = None  # the chance of each regime at month 0
     regimes: tuple[Regime, ...]
+    fitted_on: dict[str, tuple[float, ...]] = attrs.Factory(dict)  # the range of each series of one's own
     about: Any = None  # for the reader
 
     def __attrs_post_init__(self) -> None:
@@ -57,6 +68,12 @@ class RegimeModel:
         for name, chances in (rows | {"`start`": self.start}).items():
             if chances is not None and (len(chances) != len(rows) or abs(sum(chances) - 1) > _ROUNDING):
                 raise InputError(f"{name} must hold {len(rows)} chances, one for each regime, that sum to 1.")
+
+    @property
+    def drivers(self) -> list[Driver]:
+        """Those that some regime uses."""
+        named = dict.fromkeys(driver for regime in self.regimes for driver in regime.slopes)
+        return [driver for driver in named if any(regime.slopes.get(driver) for regime in self.regimes)]
 
     @property
     def transitions(self) -> Vector:
@@ -75,9 +92,11 @@ class RegimeModel:
 
 
 def _printed(*rows: tuple[float, ...]) -> RegimeModel:
-    keys = ("constant", *HEADERS)
     return RegimeModel(
-        regimes=tuple(Regime(next=row[4:], **dict(zip(keys, row, strict=False))) for row in rows)
+        regimes=tuple(
+            Regime(constant=constant, treasury_yield=rate, cpi=cpi, coincident_index=index, next=tuple(moves))
+            for constant, rate, cpi, index, *moves in rows
+        )
     )
 
 
@@ -129,11 +148,28 @@ class _Setting:
     start_regime: Annotated[int, Between(1)] | None = None
 
 
+# A series of one's own is a key beside these, in a saved fit and in a run file.
+RESERVED_NAMES = {*attrs.fields_dict(Regime), *attrs.fields_dict(_Setting)} - HEADERS.keys()
+
+
+def _set_apart(keys: Any, known: Collection[str]) -> tuple[Any, dict[str, Any]]:
+    """A table of keys without those that name a series of the user's own; and those."""
+    if not isinstance(keys, dict):
+        return keys, {}
+    others = {key: value for key, value in keys.items() if key not in known}
+    return {key: value for key, value in keys.items() if key in known}, others
+
+
 def lapse_factors(value: Any, inputs: Inputs) -> Vector:
     """The fitted lapse rate over its starting value, by month: on the central path, then on each scenario."""
-    setting = inputs.fields(value, _Setting)
-    model = _model(setting, inputs)
-    rates = _rates(model, _paths(model, setting, inputs))
+    keys, others = _set_apart(value, attrs.fields_dict(_Setting))
+    setting = inputs.fields(keys, _Setting)
+    model = _model(setting, inputs, others)
+    sources = {name: getattr(setting, name) for name in HEADERS}
+    for name, given in others.items():
+        with under(name):
+            sources[name] = inputs.setting(given, _Source)
+    rates = _rates(model, _paths(model, setting, sources, inputs))
 
     chances = np.empty((_MONTHS, len(rates)))
     chances[0], transitions = model.opening, model.transitions
@@ -155,18 +191,26 @@ def lapse_factors(value: Any, inputs: Inputs) -> Vector:
     return np.vstack([central, np.choose(regimes, rates) / expected[:, :1]])
 
 
-def _model(setting: _Setting, inputs: Inputs) -> RegimeModel:
-    if (setting.preset is None) == (setting.fit is None):
+def _saved(file: str, inputs: Inputs) -> RegimeModel:
+    keys = inputs.toml(file)
+    if "regimes" not in keys:
+        raise InputError(f"{file} has no `regimes`. Name a file from `fit lapse-regimes`.")
+    if isinstance(keys["regimes"], list):
+        parts = (_set_apart(regime, attrs.fields_dict(Regime)) for regime in keys["regimes"])
+        keys["regimes"] = [regime | {"others": others} if others else regime for regime, others in parts]
+    with under(file):
+        return inputs.fields(keys, RegimeModel)
+
+
+def _model(setting: _Setting, inputs: Inputs, other_keys: Collection[str]) -> RegimeModel:
+    with under("fit"):
+        model = _saved(setting.fit, inputs) if setting.fit is not None else PRESETS.get(setting.preset or "")
+    known = [*attrs.fields_dict(_Setting), *map(series_name, model.drivers if model else ())]
+    for key in (key for key in other_keys if key not in known):
+        with under(key):
+            raise InputError(f"there is no such key, nor such a driver in the model. {suggest(key, known)}")
+    if model is None or (setting.preset and setting.fit is not None):
         raise InputError(f'give either fit = "saved.toml" or a `preset`: {", ".join(PRESETS)}.')
-    if setting.preset:
-        model = PRESETS[setting.preset]
-    else:
-        with under("fit"):
-            keys = inputs.toml(str(setting.fit))
-            if "regimes" not in keys:
-                raise InputError(f"{setting.fit} has no `regimes`. Name a file from `fit lapse-regimes`.")
-            with under(str(setting.fit)):
-                model = inputs.fields(keys, RegimeModel)
     if setting.start_regime is None:
         return model
     if setting.start_regime > len(model.regimes):
@@ -181,7 +225,7 @@ def _rates(model: RegimeModel, paths: dict[Driver, Vector]) -> list[Vector]:
     for regime in model.regimes:
         rate = np.full((1, _MONTHS), regime.constant)
         for driver, values in regressors.items():
-            rate = rate + getattr(regime, driver) * values
+            rate = rate + regime.slopes.get(driver, 0.0) * values
         rates.append(np.maximum(rate, 0.0))
     return rates
 
@@ -196,22 +240,26 @@ def _drawn(model: RegimeModel, inputs: Inputs) -> Any:
     return regimes
 
 
-def _paths(model: RegimeModel, setting: _Setting, inputs: Inputs) -> dict[Driver, Vector]:
+def _paths(
+    model: RegimeModel, setting: _Setting, sources: dict[str, _Source], inputs: Inputs
+) -> dict[Driver, Vector]:
     """The series that the model uses. Where the shortest ends all stand still, so that none drifts alone."""
     with under("path"):
-        table = inputs.table(setting.path, EXPECTED) if setting.path else None
-        if table is not None and not any(table.find(*headers) for headers in HEADERS.values()):
-            raise InputError(f"{table.source} holds no series. Head its columns {', '.join(HEADERS)}.")
+        names = [series_name(driver) for driver in model.drivers]
+        table = inputs.table(setting.path, (*EXPECTED, *names)) if setting.path else None
+        if table is not None and not any(table.find(*headers_of(name)) for name in (*HEADERS, *names)):
+            raise InputError(f"{table.source} holds no series. Head its columns {', '.join(names)}.")
     first, paths = _first_month(setting, inputs), {}
-    for driver in (each for each in HEADERS if any(getattr(regime, each) for regime in model.regimes)):
-        source: _Source = getattr(setting, driver)
-        with under(driver):
-            header = table.find(*HEADERS[driver]) if table is not None and not source.series else None
+    for driver, name in zip(model.drivers, names, strict=True):
+        source = sources.get(name, _Source())
+        with under(name):
+            header = table.find(*headers_of(driver)) if table is not None and not source.series else None
             series = series_from(source, driver, inputs) if source.file else None
             if series is None and table is not None and header:
                 series = series_in(table, driver, header)
             values = _laid_out(series, first) if series else _of_scenarios(source, driver, inputs)
             paths[driver] = _adjusted(values, source, driver)
+        _doubt_unit(name, paths[driver][0, 0], model.fitted_on.get(name, ()))
         trendless = series and driver == "coincident_index" and series.looks_cyclical
         if series and trendless and setting.preset and source.growth is None:
             note(
@@ -222,6 +270,16 @@ def _paths(model: RegimeModel, setting: _Setting, inputs: Inputs) -> dict[Driver
     if months == 1:
         note("The economic path of the lapse model ends at month 0, so it stands still. See `start_month`.")
     return {driver: values[:, np.minimum(np.arange(_MONTHS), months - 1)] for driver, values in paths.items()}
+
+
+def _doubt_unit(name: str, start: float, fitted_on: tuple[float, ...]) -> None:
+    """Nothing else tells an unemployment rate of 3.5 from one of 0.035."""
+    low, high = min(fitted_on, default=start), max(fitted_on, default=start)
+    if not low - 3 * (high - low) <= start <= high + 3 * (high - low):
+        note(
+            f"The lapse model's `{name}` starts at {start:g}, but was fitted on {low:g} to {high:g}. Give it "
+            "in the unit of the fit; a column whose header says % is read as fractions."
+        )
 
 
 def _first_month(setting: _Setting, inputs: Inputs) -> int:
@@ -249,7 +307,7 @@ def _laid_out(series: Monthly, first: int) -> Vector:
 
 
 def _of_scenarios(source: _Source, driver: Driver, inputs: Inputs) -> Vector:
-    values = inputs.series(source.series or driver, _MONTHS)
+    values = inputs.series(source.series or series_name(driver), _MONTHS)
     if values is not None and not np.isnan(values[:, 0]).any():
         return values[:, : np.argmax(np.r_[np.isnan(values).any(axis=0), True])]
     if source.series:
@@ -263,19 +321,21 @@ def _of_scenarios(source: _Source, driver: Driver, inputs: Inputs) -> Vector:
 
 
 def _adjusted(values: Vector, source: _Source, driver: Driver) -> Vector:
-    """A yield is shifted to its opening value. An index is rebased, and grown."""
-    if driver == "treasury_yield":
+    """An index is rebased to its opening value, and grown. Any other series is shifted to it."""
+    if not is_index(driver):
         if source.growth is not None:
             raise InputError("`growth` is for an index. Remove it.")
         values = values if source.opening is None else values - values[:, :1] + source.opening
-        for start in values[(values[:, 0] < YIELDS.low) | (values[:, 0] > YIELDS.high), 0][:1]:
-            raise InputError(f"{YIELDS.complaint(start)}.")
+        if driver == "treasury_yield":
+            for start in values[(values[:, 0] < YIELDS.low) | (values[:, 0] > YIELDS.high), 0][:1]:
+                raise InputError(f"{YIELDS.complaint(start)}.")
         return values
-    if values.min() <= 0:
+    if values.min() <= 0 or (source.opening is not None and source.opening <= 0):
         raise InputError("an index must stay above 0. Give its level, not its change.")
     if source.opening is not None:
         values = values * (source.opening / values[:, :1])
-    for start in values[(values[:, 0] < _INDEX.low) | (values[:, 0] > _INDEX.high), 0][:1]:
+    off_base = (values[:, 0] < _INDEX.low) | (values[:, 0] > _INDEX.high)
+    for start in values[off_base & (driver in HEADERS), 0][:1]:
         raise InputError(
             f"the index starts at {start:g}, but the model takes one whose base is 100. Set `opening` to "
             "its level at the valuation date."

@@ -89,6 +89,8 @@ class Pension:
     retire_overdue: bool = assumption(False)  # members past that age retire in the first year
     wage_growth: Growth = assumption()
     wage_peak: WagePeak | None = assumption(None)
+    # Who was settled before the valuation date is history, which no what-if can rewrite.
+    past_wage_peak: WagePeak | None = assumption(None, pricing=True, same_as="wage_peak")
 
     def check(self) -> None:
         require(
@@ -122,8 +124,8 @@ class Pension:
             self.turnover.require_ages("age", self.sex, self.age, exits_stop - 1)
 
     def begin(self, sim: Sim) -> None:
-        peak = self.wage_peak
-        if peak is not None and self.age > peak.switch_age and not peak.new:
+        peak, past = self.wage_peak, self.past_wage_peak
+        if peak is not None and not peak.new and past is not None and self.age > past.switch_age:
             self.leave_defined_benefit(sim)
 
     def attained_age(self, sim: Sim) -> int:

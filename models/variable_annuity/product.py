@@ -133,6 +133,8 @@ class VariableAnnuity:
         return self.mortality.monthly(sim, self.sex, self.age + year, year, months_ago=1)
 
     def lapse_chance(self, sim: Sim) -> float:
+        if self.fund == 0.0:  # a lapse would give up the guarantees for nothing
+            return 0.0
         factor = 1.0
         if self.dynamic_lapse is not None:
             withdrawals = self.base if self.rate > 0.0 else 0.0
@@ -253,8 +255,7 @@ class VariableAnnuity:
         self.death_guarantee = self.accumulation_guarantee = 0.0
         sim.cancel(self.growth)
         sim.cancel(self.ratchet)
-        if self.dynamic_lapse is not None:
-            sim.cancel(self.lapse_policy)
+        sim.cancel(self.lapse_policy)
 
     def pay(self, sim: Sim, amount: float) -> None:
         sim.post(WITHDRAWAL, amount)

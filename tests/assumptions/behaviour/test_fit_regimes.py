@@ -165,6 +165,9 @@ GOOD = history(1, 60)[0]
         (GOOD.assign(treasury_yield=3.2), {}, r"head it `treasury_yield \(%\)`"),
         (GOOD.drop(columns="lapse_rate (%)"), {}, "needs the column `lapse_rate`"),
         (GOOD.drop(columns="cpi"), {}, "give --cpi FILE"),
+        (GOOD, {"drivers": ["jobs"]}, "no column `jobs`.*--files"),
+        (GOOD.assign(path=1.0), {"drivers": ["path"]}, "Rename the series"),
+        (GOOD, {"files": {"jobs": GOOD}}, "`jobs` is not among the drivers"),
         (GOOD.assign(coincident_index=2 * GOOD.cpi), {}, "collinear"),
         (GOOD.assign(cpi=-1.0), {}, "an index must be above 0"),
         (GOOD.assign(**{"lapse_rate (%)": 1.0}), {}, "constant, or an exact formula"),
@@ -174,3 +177,25 @@ def test_data_that_cannot_be_fitted_saves_nothing(data, options, words):
     with pytest.raises(InputError, match=words):
         fit(data, **options)
     assert not Path("fit.toml").exists()
+
+
+def test_any_series_can_drive_a_fit_and_its_projection(caplog):
+    draw = np.random.default_rng(5)
+    jobless, gdp = draw.uniform(0.03, 0.05, 60), draw.uniform(900, 1100, 60)
+    rate = 4 + 20 * jobless - 0.5 * np.log(gdp) + 1e-5 * draw.normal(size=60)
+    data = pd.DataFrame({"month": GOOD.month, "lapse_rate (%)": rate, "실업률 (%)": 100 * jobless})
+    files = {"gdp": pd.DataFrame({"month": GOOD.month, "value": gdp})}
+    table = fit(data, regimes=1, drivers=["실업률", "log(gdp)"], files=files).table()
+    assert table.coefficient.tolist() == pytest.approx([4, 20, -0.5], abs=1e-3)
+
+    slump = pd.DataFrame({"month": [0, 12], "실업률": [0.03, 0.06]})
+    setting = {"fit": "fit.toml", "path": slump, "gdp": {"opening": 1000, "growth": -0.1}}
+    wanted = (4 + 20 * 0.06 - 0.5 * np.log(900)) / (4 + 20 * 0.03 - 0.5 * np.log(1000))
+    caplog.clear()
+    assert factors(setting)[0, 12] == pytest.approx(wanted, rel=1e-4) and not caplog.text
+    factors(setting | {"실업률": 3.0})
+    assert "`실업률` starts at 3, but was fitted on 0.03" in caplog.text
+    with pytest.raises(InputError, match=r"gpd: there is no such key.*gdp"):
+        factors(setting | {"gpd": 1000})
+    with pytest.raises(InputError, match="gdp: the model needs this series"):
+        factors({"fit": "fit.toml", "path": slump})

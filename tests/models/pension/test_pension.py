@@ -87,9 +87,24 @@ def test_a_what_if_moves_retirement_only_for_those_still_there(engine):
     assert list(-found["retirement_benefit"]) == approx([STAY * exit_cost(9, 1), STAY**5 * exit_cost(9, 5)])
 
 
-def test_a_wage_peak_brought_in_later_settles_those_past_its_age(engine):
-    run = load(staff((57, 20)), engine=engine).what_if({"from_month": 12, "set": {"wage_peak": PEAK}})
-    assert -value(run)["dc_transfer"] == approx(STAY * exit_cost(20, 1))
+@pytest.mark.parametrize("year", [0, 1])
+@pytest.mark.parametrize("before", [None, {"switch_age": 58, "pay_rates": [0.9]}])
+def test_a_wage_peak_that_a_what_if_brings_in_settles_those_past_its_age(year, before, engine):
+    run = load(staff((57, 20)), engine=engine, wage_peak=before)
+    run = run.what_if({"from_month": 12 * year, "set": {"wage_peak": PEAK}})
+    assert -value(run)["dc_transfer"] == approx(STAY**year * exit_cost(20, year))
+
+
+def test_a_what_if_does_not_settle_a_member_twice():
+    later = {"set": {"wage_peak": {"switch_age": 58, "pay_rates": [0.9]}}}
+    assert value(load(staff((57, 20)), wage_peak=PEAK).what_if(later))["dc_transfer"] == 0
+
+
+def test_a_wage_peak_from_month_0_keeps_the_examples_accrued_benefit():
+    projector.init("pension", ".")
+    peak = {"switch_age": 55, "pay_rates": [0.829, 0.768, 0.702, 0.702]}
+    run = projector.load("run.toml").what_if({"set": {"wage_peak": peak}})
+    assert -projector.project(run).value()["net"][0] == approx(85.06e9, abs=0.005e9)
 
 
 def test_an_overdue_member_retires_in_the_first_year_if_the_book_allows(engine):

@@ -224,3 +224,13 @@ def test_a_trail_on_one_scenario_sums_to_that_scenarios_value():
 def test_bad_terms_are_refused(policy, book, words):
     with pytest.raises(InputError, match=words):
         value(policy, **book)
+
+
+def test_nobody_lapses_an_empty_fund():
+    policy = {"age": 75, "fund": 0.0, "benefit_base": 1e8, "withdrawal_rate": 0.05}
+    keys = {"mortality": "soa:2773", "lapse": 0.05, "end_age": 100, "curve": 0.03, "engine": "simpy"}
+    found = value(policy, **keys)
+    assert found["lapses"] == 0 and -found["net"] == pytest.approx(62_352_418, abs=1)
+    # The third withdrawal takes the last of this fund, without a claim.
+    lapses = by_month({"fund": 30.0, "benefit_base": 1200.0}, lapse=0.1, engine="simpy")["lapses"]
+    assert lapses[lapses > 0].index.tolist() == [1, 2]
