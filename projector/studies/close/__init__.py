@@ -1,0 +1,1 @@
+"""The period close under the general model of IFRS 17."""

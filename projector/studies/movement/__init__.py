@@ -1,0 +1,1 @@
+"""From one valuation date to the next."""
