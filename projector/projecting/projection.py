@@ -11,6 +11,7 @@ from ..engine.work import Batch, TaskResult
 from ..errors import InputError, suggest
 from ..inputs.opening import loaded
 from ..inputs.run_file import Run, Source, contents_of
+from ..tables.notebook import as_html, as_text
 from ..tables.numbers import Vector
 from .preparing import PreparedBook, prepare
 from .streaming import Sink, connected, stream_results
@@ -36,6 +37,20 @@ class Projection:
         self._outcomes: list[tuple[str, Vector]] = []
         self._trail: list[dict[str, Any]] = []
         self._allocations: list[dict[str, Any]] = []
+
+    def __repr__(self) -> str:
+        return as_text(*self._outline())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._outline())
+
+    def _outline(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
+        rows = sum(len(ids) for held in self._policies.values() for ids, _ in held)
+        noun = "policy" if rows == 1 else "policies"
+        words = f"A projection of {rows:,} {noun} from {self._run.valuation_date}"
+        if self._totals.scenarios > 1:
+            words += f", as the mean of {self._totals.scenarios:,} scenarios"
+        return [f"{words}."], {"present values": self.value("book")}
 
     def value(self, by: str = "total", *, percentiles: Sequence[float] = PERCENTILES) -> pd.DataFrame:
         """The table that `projector value --by` gives. By policy it also has every measure."""

@@ -21,14 +21,14 @@ def write_page(title: str, sections: Mapping[str, Findings], path: Path) -> None
     """Write a section for each of the findings. Jinja escapes every text."""
     import jinja2
 
-    from .drawing import svg_of
+    from ..tables.drawing import svg_of
 
     numbers = itertools.count()
     content = [
         {
             "title": heading,
             "summary": findings.summary,
-            "charts": [(chart, svg_of(chart, next(numbers))) for chart in findings.charts],
+            "charts": [(chart, svg_of(chart.draw, next(numbers))) for chart in findings.charts],
             "tables": [_table(name, findings.table(name)) for name in findings.tables],
         }
         for heading, findings in sections.items()

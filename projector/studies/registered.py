@@ -12,7 +12,7 @@ import os
 import typing
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, overload
 
 import attrs
 import pandas as pd
@@ -26,7 +26,7 @@ from ..inputs.run_file import Run, Source, contents_of, portable_document, repla
 from ..notes import note
 from ..plugins import plugin
 from ..projecting.streaming import connected
-from ..tables.findings import Findings
+from ..tables.findings import Findings, chosen
 from ..tables.output import replacing
 from ..tables.reader import read_table
 from ..tables.spec import FileSpec
@@ -79,6 +79,14 @@ def _arguments(
     return arguments
 
 
+@overload
+def study(  # type: ignore[overload-overlap]
+    kind: str, source: Source | Run | None = None, /, *, table: Literal["all"], **options: Any
+) -> Findings: ...
+@overload
+def study(
+    kind: str, source: Source | Run | None = None, /, *, table: str | None = None, **options: Any
+) -> pd.DataFrame: ...
 def study(
     kind: str,
     source: Source | Run | None = None,
@@ -87,12 +95,13 @@ def study(
     table: str | None = None,
     report: File | None = None,
     **options: Any,
-) -> pd.DataFrame:
+) -> Any:
     """Carry out a study, and return its main table or the one named.
 
+    With `table="all"` it returns the `Findings`: every table, the summary and the charts.
     `options` are the study's own, and those of `run`. With `ledger`, its projections land there.
     """
-    return studied(kind, source, report, options).table(table)
+    return chosen(studied(kind, source, report, options), table)
 
 
 def studied(
@@ -129,6 +138,14 @@ def _recording(run: Run, kind: str) -> Iterator[Run]:
         note(f"Landed in {ledger_of(run)}: {', '.join(stage.names.values())}.")
 
 
+@overload
+def fit(  # type: ignore[overload-overlap]
+    method: str, data: File | pd.DataFrame, /, *, table: Literal["all"], **options: Any
+) -> Findings: ...
+@overload
+def fit(
+    method: str, data: File | pd.DataFrame, /, *, table: str | None = None, **options: Any
+) -> pd.DataFrame: ...
 def fit(
     method: str,
     data: File | pd.DataFrame,
@@ -138,13 +155,14 @@ def fit(
     table: str | None = None,
     report: File | None = None,
     **options: Any,
-) -> pd.DataFrame:
+) -> Any:
     """Fit a model to a file or a DataFrame, and return its main table or the one named.
 
+    With `table="all"` it returns the `Findings`: every table, the summary and the charts.
     `save` writes the fit as TOML, for a run file to name. `options` are the method's own, and those that say
     how a file is read, such as `sheet`.
     """
-    return fitted(method, data, save, report, options).table(table)
+    return chosen(fitted(method, data, save, report, options), table)
 
 
 def fitted(

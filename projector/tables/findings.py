@@ -1,32 +1,49 @@
 """What a study or a fit hands back."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import pandas as pd
 
 from ..errors import InputError, suggest
+from .notebook import as_html, as_text, element
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Chart:
-    """A chart for `--report`. It is drawn only if a report is asked for."""
+    """A chart for `--report` or a notebook. It is drawn only when it is shown.
+
+    `draw` takes matplotlib's `Axes`, so a chart can also be drawn into a figure of your own.
+    """
 
     title: str
     draw: Callable[["Axes"], object]
     caption: str = ""
 
+    def __repr__(self) -> str:
+        return f"<Chart {self.title!r}>"
 
-@attrs.frozen
+    def _repr_html_(self) -> str:
+        return _figure(self)
+
+
+def _figure(chart: Chart) -> str:
+    from .drawing import svg_of
+
+    picture = svg_of(chart.draw, id(chart))
+    return f"<figure>{element('h4', chart.title)}{picture}{element('figcaption', chart.caption)}</figure>"
+
+
+@attrs.frozen(repr=False)
 class Findings:
     """Named tables, of which the first is the main one; the answer in sentences; and charts.
 
     A table may be a function, which is called only if that table is wanted. A fit also gives what `--save`
-    writes as TOML.
+    writes as TOML. `findings["name"]` is a table by name, and a notebook shows the whole.
     """
 
     tables: Mapping[str, pd.DataFrame | Callable[[], pd.DataFrame]]
@@ -44,3 +61,31 @@ class Findings:
             table = self.tables[name]
             self._made[name] = table if isinstance(table, pd.DataFrame) else table()
         return self._made[name]
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self.table(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.tables)
+
+    def __repr__(self) -> str:
+        charts = [f"Charts: {'; '.join(chart.title for chart in self.charts)}."] if self.charts else []
+        return as_text([*self.summary, *charts], _every_table(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(self.summary, _every_table(self)) + "".join(map(_figure, self.charts))
+
+
+def _every_table(findings: Findings) -> dict[str, pd.DataFrame]:
+    return {name: findings.table(name) for name in findings.tables}
+
+
+def chosen(findings: Findings, table: str | None) -> Any:
+    """What a Python function with several tables returns for its argument `table`.
+
+    None is the main table and a name is that table. "all" is the findings with every table worked out,
+    unless they have a table of that name.
+    """
+    if table == "all" and table not in findings.tables:
+        return attrs.evolve(findings, tables=_every_table(findings))
+    return findings.table(table)

@@ -95,3 +95,20 @@ def risk_margin(run: Run, cost_of_capital: float) -> float:
     shocked = {name: project(each).flows(discounted=True) for name, each in shocks.applied(base).items()}
     capital = Capital.of(shocks, project(base).flows(discounted=True), shocked, run.curve)
     return float(cost_of(capital.by_year, cost_of_capital, run.curve).sum())
+
+
+def risk_adjustment(
+    run: Run, cost_of_capital: float, month: int = 0, shocks: Shocks | None = None
+) -> "pd.Series[float]":
+    """Each group's RA; or the RA that the run expects to hold in a later month, in that month's money."""
+    shocks = shocks or read_shocks()[0]
+    base = run if reads_series(run) else on_curve(run)
+    shocked = {name: project(each).flows(discounted=True) for name, each in shocks.applied(base).items()}
+    flows = project(base).flows(discounted=True)
+    starts = MONTHS[::12]
+    held = [
+        np.interp(starts + month, starts, each)
+        for each in Capital.of(shocks, flows, shocked, run.curve).by_year
+    ]
+    discount = run.curve.discount(np.append(month, starts + month + 12))
+    return pd.Series(cost_of_capital * np.array(held) @ discount[1:] / discount[0], groups_of(flows))

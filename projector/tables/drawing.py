@@ -2,13 +2,13 @@
 
 import io
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, ScalarFormatter
-
-from ..tables.findings import Chart
 
 _COLOURS = ["#1f5c99", "#d1603d", "#3c9d72", "#8a6bb8", "#d9a521", "#5aa9d6", "#a8486b", "#6b7785"]
 _STYLE: dict[Any, Any] = {
@@ -27,12 +27,12 @@ _STYLE: dict[Any, Any] = {
 _MAGNITUDES = ((1e12, " tn"), (1e9, " bn"), (1e6, " m"))
 
 
-def svg_of(chart: Chart, number: int) -> str:
+def svg_of(draw: Callable[[Axes], object], number: int) -> str:
     """Draw a chart. `number` keeps its ids apart from those of the page's other charts."""
     with matplotlib.rc_context(_STYLE | {"svg.hashsalt": str(number)}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(9, 3.8), layout="constrained")
-        chart.draw(figure.add_subplot())
+        draw(figure.add_subplot())
         for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
             largest = max(map(abs, axis.get_view_interval()))
             if type(axis.get_major_formatter()) is ScalarFormatter and largest >= 1e4:
