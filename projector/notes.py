@@ -1,13 +1,54 @@
 """Remarks for the user that are no part of a result. The command line shows them on standard error."""
 
+import contextlib
+import contextvars
+import functools
 import logging
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 log = logging.getLogger("projector")
+_lists = contextvars.ContextVar[tuple[list[str], ...]]("lists", default=())
+T = TypeVar("T")
 
 
 def note(message: str) -> None:
-    """Tell the user something that bears on a result."""
+    """Warn the user of something that bears on a result. A run's warnings are stored with it."""
+    _keep(message)
     log.warning("%s", message)
+
+
+def _keep(message: str) -> None:
+    for messages in _lists.get():
+        if message not in messages:
+            messages.append(message)
+
+
+@contextlib.contextmanager
+def collected(messages: list[str]) -> Iterator[list[str]]:
+    """Add to `messages` each warning that is given inside, once."""
+    token = _lists.set((*_lists.get(), messages))
+    try:
+        yield messages
+    finally:
+        _lists.reset(token)
+
+
+def once(make: Callable[[], T]) -> Callable[[], T]:
+    """Cache what `make` gives. Its warnings are shown once, but are collected by all who use the result."""
+
+    @functools.cache
+    def made() -> tuple[T, list[str]]:
+        with collected([]) as messages:
+            return make(), messages
+
+    def result() -> T:
+        value, messages = made()
+        for message in messages:
+            _keep(message)
+        return value
+
+    return result
 
 
 def progress(task: str, done: int, total: int | None) -> None:

@@ -8,16 +8,12 @@ from typing import Any
 
 import numpy as np
 
-# The small tables: what is hashed, and the order of its rows. Ids are left out, as they change on landing.
-_OF_RUN = {
-    "manifest": "SELECT created, version, valuation_date, mode, seed, scenarios, antithetic, "
-    "document, what_if FROM runs WHERE id = ?",
-    "books": "SELECT name, product, product_sha256, engine, policies, net, policy_file, headers, "
-    "group_column, reads_rates FROM books WHERE run = ? ORDER BY id",
-    "inputs": "SELECT role, name, start, sha256 FROM inputs WHERE run = ? ORDER BY role, name, start",
-    "calendar": "SELECT month, date, discount FROM calendar WHERE run = ? ORDER BY month",
-}
-_OF_BOOK = ("kinds", "skipped", "allocations", "events")
+from .schema import tables
+
+# Ids and names change on landing, so no digest covers them.
+_NOT_COVERED = {"runs": ("name", "base"), "books": ("first_policy",)}
+# Format 1 recorded these even when they were empty. Later tables count only where they have rows.
+_ALWAYS = ("kinds", "skipped", "allocations", "events", "inputs", "calendar")
 BULK_COLUMNS = {
     "policies": ("policy_id", "label"),
     "totals": ("label", "scenario", "month", "discount"),
@@ -75,16 +71,32 @@ def bulk_rows(
 
 def small_digests(connection: sqlite3.Connection, run: int) -> dict[str, str]:
     """The digests of every part of a run but its policies and totals, from the rows as stored."""
-    queries = {part: (query, run, 0) for part, query in _OF_RUN.items()}
-    for book, name in connection.execute("SELECT id, name FROM books WHERE run = ?", (run,)).fetchall():
-        queries |= {
-            f"{table} of {name}": (f"SELECT * FROM {table} WHERE book = ? ORDER BY 2", book, 1)
-            for table in _OF_BOOK
-        }
-    digests = {}
-    for part, (query, key, skip) in queries.items():
-        digest = hashlib.sha256()
-        for row in connection.execute(query, (key,)):
-            digest.update(json.dumps(row[skip:]).encode())
-        digests[part] = digest.hexdigest()
-    return digests
+    books = connection.execute("SELECT id, name FROM books WHERE run = ?", (run,)).fetchall()
+    parts = {"manifest": ("runs", "id", run)}
+    for table, schema in tables().items():
+        if schema.owner == "run" and table != "digests":
+            parts[table] = (table, "run", run)
+        elif schema.owner == "book" and table not in BULK_COLUMNS:
+            parts |= {f"{table} of {name}": (table, "book", book) for book, name in books}
+    digests = {part: rows_digest(connection, *rows) for part, rows in parts.items()}
+    return {
+        part: digest for part, digest in digests.items() if digest != sha256(b"") or parts[part][0] in _ALWAYS
+    }
+
+
+def rows_digest(connection: sqlite3.Connection, table: str, column: str, key: int) -> str:
+    """The digest of the rows of a table in which `column` is `key`."""
+    schema = tables()[table]
+    ids = [name for name, target in schema.references.items() if target != "blobs"]
+    covered = [each for each in schema.columns if each.name not in ("id", *ids, *_NOT_COVERED.get(table, ()))]
+    first = [f'"{each.name}"' for each in covered if each.default_value is None]
+    later = [each for each in covered if each.default_value is not None]
+    pairs = [f'"{each.name}", "{each.name}" IS NOT {each.default_value}' for each in later]
+    order = ", ".join(f'"{name}"' for name in schema.key)
+    query = f"SELECT {', '.join(first + pairs)} FROM {table} WHERE {column} = ? ORDER BY {order}"
+    digest, width = hashlib.sha256(), len(first)
+    for row in connection.execute(query, (key,)):
+        cells = zip(later, row[width::2], row[width + 1 :: 2], strict=True)
+        stated = {each.name: value for each, value, differs in cells if differs}
+        digest.update(json.dumps([*row[:width], *[stated] * bool(stated)], sort_keys=True).encode())
+    return digest.hexdigest()

@@ -22,6 +22,7 @@ from ..projecting.totals import KindInfo, Totals
 from ..tables.numbers import Vector
 from .database import reading
 from .digests import POLICIES_OF_BOOK, bulk_columns, bulk_rows, sha256
+from .schema import tables
 
 LedgerPath = str | os.PathLike[str]
 
@@ -87,6 +88,17 @@ class StoredRun:
     def what_if(self) -> list[dict[str, Any]]:
         """The changes that it was run under."""
         return list(json.loads(self.row["what_if"]))
+
+    @property
+    def warnings(self) -> list[str]:
+        """What Projector warned of while it loaded, checked and projected the run."""
+        return [row["message"] for row in self.rows("warnings")]
+
+    def rows(self, table: str, book: StoredBook | None = None) -> list[dict[str, Any]]:
+        """Its rows, or one book's, of a table that is a part of it, in the order of the table's key."""
+        column, key = ("run", self.row["id"]) if book is None else ("book", book.id)
+        order = ", ".join(f'"{name}"' for name in tables()[table].key)
+        return self.ledger.rows(f"SELECT * FROM {table} WHERE {column} = ? ORDER BY {order}", key)
 
     def inputs(self, role: str | None = None) -> list[dict[str, Any]]:
         """Its rows of `inputs`."""

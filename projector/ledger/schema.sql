@@ -1,4 +1,11 @@
--- Format 1. Every later version must open it, so a change needs a new format and a migration.
+-- Format 2. Migration, landing, removal and digests all follow from this file, by these rules.
+--
+-- * A column added since format 1 has a DEFAULT, which says what older rows mean. A digest covers such a
+--   column only where it holds another value, so older digests still verify.
+-- * A table whose column `run` or `book` REFERENCES runs or books is a part of that run. It lands with the
+--   run, is covered by its digests, and is deleted with it.
+-- * Any other reference to a run keeps that run from being deleted or replaced.
+-- * Every table has a primary key, and one that others refer to calls it `id`.
 
 CREATE TABLE runs (
     id INTEGER PRIMARY KEY,
@@ -20,6 +27,13 @@ CREATE TABLE digests (
     part TEXT NOT NULL,
     sha256 TEXT NOT NULL,
     PRIMARY KEY (run, part)
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE warnings (
+    run INTEGER NOT NULL REFERENCES runs (id),
+    position INTEGER NOT NULL,
+    message TEXT NOT NULL,
+    PRIMARY KEY (run, position)
 ) STRICT, WITHOUT ROWID;
 
 CREATE TABLE books (

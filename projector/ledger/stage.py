@@ -13,38 +13,40 @@ import uuid
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from sqlite_utils import Database
+
 from ..errors import LedgerError
 from ..inputs.run_file import Run
 from ..projecting.preparing import PreparedBook
-from .database import connect, create_schema, is_ledger, reading
+from .database import address, connect, is_ledger, reading, unwritable, writing
+from .removal import check_unused, family, remove_runs
+from .schema import migrate, tables
 from .writer import RunWriter
 
 BASE = "base"
-_OF_RUN = ("digests", "inputs", "calendar")
-_OF_BOOK = ("kinds", "totals", "skipped", "allocations", "events")
 
 
 class Stage:
     """A base run and its what-ifs on their way to a ledger. The what-ifs are named `NAME/WHAT_IF`."""
 
-    def __init__(self, connection: sqlite3.Connection, events: bool) -> None:
-        self.connection, self.events = connection, events
-        self.parts: list[str] = []
+    def __init__(self, database: Database, events: bool) -> None:
+        self.database, self.events = database, events
+        self.parts: dict[str, RunWriter] = {}
         self.names: dict[str, str] = {}  # in the ledger, once landed
 
     def record(self, run: Run, books: Sequence[PreparedBook], part: str) -> RunWriter:
         """The sink for one more run. The part named "base" takes the name itself."""
         if part in self.parts:
             raise LedgerError(f"Two runs are both called `{part}`. Rename the what-if.")
-        self.parts.append(part)
-        return RunWriter(self.connection, run, books, uuid.uuid4().hex, self.events)
+        self.parts[part] = RunWriter(self.database, run, books, uuid.uuid4().hex, self.events)
+        return self.parts[part]
 
     def name_runs(self, name: str) -> None:
         """Give the runs their final names."""
         self.names = {part: name if part == BASE else f"{name}/{part}" for part in self.parts}
-        for key, (part, full) in enumerate(self.names.items(), 1):
+        for part, full in self.names.items():
             base = name if part != BASE and BASE in self.parts else None
-            self.connection.execute("UPDATE runs SET name = ?, base = ? WHERE id = ?", (full, base, key))
+            self.database.table("runs").update(self.parts[part].id, {"name": full, "base": base})
 
 
 @contextlib.contextmanager
@@ -54,9 +56,12 @@ def staging(
     """Land what is recorded inside. A `name` that is taken is refused; the `default` gets a number."""
     if name is not None and (not name.strip() or "/" in name or not name.isprintable()):
         raise LedgerError(f"`{name}` cannot name a run. Give a name that is not blank and has no slash.")
-    if is_ledger(path) and name is not None and not replace:
+    if is_ledger(path):
         with reading(path) as database:
-            _free_name(database.conn, path, name, default)
+            if replace:
+                check_unused(database, family(database, name or default))
+            else:
+                _free_name(database, path, name, default)
     target = path.resolve()
     scratch = target.with_name(f".{target.name}.{uuid.uuid4().hex[:12]}.partial")
     try:
@@ -68,21 +73,21 @@ def staging(
                 "PRAGMA page_size = 16384; PRAGMA journal_mode = OFF; PRAGMA locking_mode = EXCLUSIVE; "
                 "BEGIN EXCLUSIVE"
             )
-            create_schema(connection)
+            staged = Database(connection, execute_plugins=False)
+            migrate(staged)
             connection.execute("COMMIT")  # from here on the file is not empty
             connection.execute("BEGIN")
-            stage = Stage(connection, events)
+            stage = Stage(staged, events)
             yield stage
             if stage.parts:
+                for writer in stage.parts.values():
+                    writer.seal()
                 stage.name_runs(name or default)
                 connection.execute("COMMIT")
                 if not _become(scratch, target):
-                    _merge(stage, path, name, default, replace)
+                    _merge(stage, scratch, path, name, default, replace)
     except (sqlite3.Error, OSError) as error:
-        raise LedgerError(
-            f"{path} cannot be written: {error}. Its earlier runs are whole. "
-            "Check the free space and the folder's permissions, and run again."
-        ) from None
+        raise unwritable(path, error) from None
     finally:
         with contextlib.suppress(OSError):
             scratch.unlink()
@@ -99,69 +104,36 @@ def _become(scratch: Path, target: Path) -> bool:
     return True
 
 
-def _merge(stage: Stage, path: Path, name: str | None, default: str, replace: bool) -> None:
-    is_ledger(path)
-    connection = stage.connection
-    with contextlib.closing(connect(path, "mode=rwc")) as ledger:
-        ledger.execute("BEGIN IMMEDIATE")
-        if not ledger.execute("SELECT count(*) FROM sqlite_schema").fetchone()[0]:
-            create_schema(ledger)
-        ledger.execute("COMMIT")
-    connection.execute("PRAGMA locking_mode = NORMAL")
-    connection.execute("PRAGMA main.locking_mode = EXCLUSIVE")
-    connection.execute("ATTACH ? AS ledger", (f"{path.resolve().as_uri()}?mode=rw",))
-    connection.execute("BEGIN IMMEDIATE")
-    if replace:
-        _remove(connection, name or default)
-    stage.name_runs(_free_name(connection, path, name, default, "ledger"))
-    runs, books, policies = (
-        connection.execute(f"SELECT coalesce(max(id), 0) FROM ledger.{table}").fetchone()[0]
-        for table in ("runs", "books", "policies")
-    )
-    shifts = {
-        "runs": {"id": runs},
-        "books": {"id": books, "run": runs, "first_policy": policies},
-        "policies": {"id": policies},
-    }
-    shifts |= {table: {"run": runs} for table in _OF_RUN} | {table: {"book": books} for table in _OF_BOOK}
-    connection.execute("INSERT OR IGNORE INTO ledger.blobs SELECT * FROM main.blobs")
-    for table, shift in shifts.items():
-        columns = [row[1] for row in connection.execute(f"PRAGMA main.table_info({table})")]
-        moved = ", ".join(f"{column} + {shift[column]}" if column in shift else column for column in columns)
-        connection.execute(
-            f"INSERT INTO ledger.{table} ({', '.join(columns)}) SELECT {moved} FROM main.{table}"
-        )
-    connection.execute("COMMIT")
+def _merge(stage: Stage, scratch: Path, path: Path, name: str | None, default: str, replace: bool) -> None:
+    with writing(path) as ledger:
+        if replace:
+            remove_runs(ledger, family(ledger, name or default))
+        stage.name_runs(_free_name(ledger, path, name, default))
+        # `immutable` reads past the stage's own lock.
+        ledger.execute("ATTACH ? AS staged", [address(scratch, "immutable=1")])
+        last = {
+            table: ledger.execute(f"SELECT coalesce(max(id), 0) FROM main.{table}").fetchone()[0]
+            for table, schema in tables().items()
+            if schema.key == ["id"]
+        }
+        for table, schema in tables().items():
+            targets = {"id": table, "first_policy": "policies"} | schema.references
+            columns = {f'"{each.name}"': last.get(targets.get(each.name, "")) for each in schema.columns}
+            moved = ", ".join(f"{column} + {shift}" if shift else column for column, shift in columns.items())
+            ledger.execute(
+                f"INSERT {'OR IGNORE' * (table == 'blobs')} INTO main.{table} ({', '.join(columns)}) "
+                f"SELECT {moved} FROM staged.{table}"
+            )
 
 
-def _free_name(
-    connection: sqlite3.Connection, path: Path, name: str | None, default: str, schema: str = "main"
-) -> str:
-    taken = {row[0].partition("/")[0] for row in connection.execute(f"SELECT name FROM {schema}.runs")}
+def _free_name(database: Database, path: Path, name: str | None, default: str) -> str:
+    taken = {row["name"].partition("/")[0] for row in database.query("SELECT name FROM runs")}
     if name in taken:
         raise LedgerError(
             f"{path} already has a run named `{name}`. Choose another --name, or pass --replace."
         )
     numbered = (f"{default}-{number}" for number in itertools.count(2))
     return name or next(each for each in itertools.chain([default], numbered) if each not in taken)
-
-
-def _remove(connection: sqlite3.Connection, name: str) -> None:
-    for run, full in connection.execute("SELECT id, name FROM ledger.runs").fetchall():
-        if full.partition("/")[0] == name:
-            books = connection.execute(
-                "SELECT id, first_policy, policies FROM ledger.books WHERE run = ?", (run,)
-            )
-            for book, first, count in books.fetchall():
-                connection.execute(
-                    "DELETE FROM ledger.policies WHERE id >= ? AND id < ?", (first, first + count)
-                )
-                for table in _OF_BOOK:
-                    connection.execute(f"DELETE FROM ledger.{table} WHERE book = ?", (book,))
-            for table in (*_OF_RUN, "books"):
-                connection.execute(f"DELETE FROM ledger.{table} WHERE run = ?", (run,))
-            connection.execute("DELETE FROM ledger.runs WHERE id = ?", (run,))
-    connection.execute("DELETE FROM ledger.blobs WHERE sha256 NOT IN (SELECT sha256 FROM ledger.inputs)")
 
 
 def _clear_abandoned(target: Path) -> None:
@@ -174,7 +146,7 @@ def _clear_abandoned(target: Path) -> None:
             if not file.stat().st_size and time.time() - file.stat().st_mtime < 60:
                 continue  # just made, and about to be locked
             try:
-                probe.execute("ATTACH ? AS staged", (f"{file.as_uri()}?mode=rw",))
+                probe.execute("ATTACH ? AS staged", (address(file, "mode=rw"),))
             except sqlite3.Error as error:
                 if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
                     continue

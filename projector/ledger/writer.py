@@ -2,12 +2,12 @@
 
 import datetime
 import json
-import sqlite3
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
+from sqlite_utils import Database
 
 from ..engine.driver import check_cells
 from ..engine.work import Batch, TaskResult
@@ -41,9 +41,10 @@ class RunWriter:
     """A `Sink`. Policies are written as they come, and totals once they are complete."""
 
     def __init__(
-        self, connection: sqlite3.Connection, run: Run, books: Sequence[PreparedBook], name: str, events: bool
+        self, database: Database, run: Run, books: Sequence[PreparedBook], name: str, events: bool
     ) -> None:
-        self.connection, self.run, self.events = connection, run, events
+        self.database, self.connection, self.run, self.events = database, database.conn, run, events
+        self._bulk_digests: dict[str, str] = {}
         settings = contents_of(run).settings
         self.id = self._insert(
             "runs",
@@ -60,9 +61,8 @@ class RunWriter:
         )
         self.books = {prepared.book.name: _BookRows(self._book(prepared)) for prepared in books}
 
-    def _insert(self, table: str, **row: Any) -> int:
-        statement = f"INSERT OR IGNORE INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
-        return self.connection.execute(statement, tuple(row.values())).lastrowid or 0
+    def _insert(self, table: str, /, **row: Any) -> int:
+        return int(self.database.table(table).insert(row, ignore=True).last_rowid or 0)
 
     def _input(self, role: str, name: str, content: bytes, start: int = 0) -> None:
         digest = sha256(content)
@@ -92,16 +92,21 @@ class RunWriter:
             self._input("policies", book.name, content, start)
         for name, content in book.loaded.sources.items():
             self._input("product", name, content)
-        skipped = ((each.row, policy, each.column, each.message) for each, policy in policies.skipped)
+        skipped = (
+            {"row": each.row, "policy_id": policy, "header": each.column, "reason": each.message}
+            for each, policy in policies.skipped
+        )
         self._append("skipped", _BookRows(key), skipped)
         return key
 
-    def _append(self, table: str, book: _BookRows, rows: Iterable[Sequence[Any]]) -> None:
-        numbered = [(book.id, at, *row) for at, row in enumerate(rows, book.positions.get(table, 0))]
-        if numbered:
-            book.positions[table] = numbered[-1][1] + 1
+    def _append(self, table: str, book: _BookRows, rows: Iterable[Mapping[str, Any]]) -> None:
+        """Add rows, all with the same keys, to a table of the book that numbers them by `position`."""
+        if given := list(rows):
+            start, names = book.positions.get(table, 0), list(given[0])
+            book.positions[table] = start + len(given)
             self.connection.executemany(
-                f"INSERT INTO {table} VALUES ({', '.join('?' * len(numbered[0]))})", numbered
+                f"INSERT INTO {table} (book, position, {', '.join(names)}) VALUES (?, ?{', ?' * len(names)})",
+                ((book.id, at, *(row[name] for name in names)) for at, row in enumerate(given, start)),
             )
 
     def _bulk(self, table: str, book: _BookRows, keys: list[Any], values: Vector) -> None:
@@ -143,11 +148,9 @@ class RunWriter:
             result.discount, book.discounts.get(result.first, result.discount), key=np.size
         )
         book.reads_rates |= result.rates_read
-        self._append("allocations", book, map(attrs.astuple, result.allocations))
+        self._append("allocations", book, map(attrs.asdict, result.allocations))
         if self.events:
-            self._append(
-                "events", book, ((*list(row.values())[:-1], _json(row["state"])) for row in result.trail)
-            )
+            self._append("events", book, (row | {"state": _json(row["state"])} for row in result.trail))
         if means is not None:
             labels = np.array(batch.labels, object)[batch.groups].tolist()
             book.net += means[:, : product.cash_flows].sum()
@@ -168,16 +171,25 @@ class RunWriter:
         self.connection.executemany("INSERT INTO calendar VALUES (?, ?, ?, ?)", calendar)
         for name, content in contents_of(self.run).files.items():
             self._input("assumption", name, content)
-        digests: dict[str, str] = {}
         for name, book in self.books.items():
             self._totals(name, book)
             self.connection.execute(
                 "UPDATE books SET net = ?, reads_rates = ? WHERE id = ?",
                 (book.net, book.reads_rates, book.id),
             )
-            digests |= {f"{table} of {name}": digest.result() for table, digest in book.digests.items()}
-        for part, digest in (digests | small_digests(self.connection, self.id)).items():
-            self._insert("digests", run=self.id, part=part, sha256=digest)
+            for table, digest in book.digests.items():
+                self._bulk_digests[f"{table} of {name}"] = digest.result()
+        warnings = enumerate(contents_of(self.run).warnings)
+        self.keep("warnings", ({"position": at, "message": message} for at, message in warnings))
+
+    def keep(self, table: str, rows: Iterable[Mapping[str, Any]]) -> None:
+        """Add rows to a table that is a part of the run, at any time before it lands."""
+        self.database.table(table).insert_all({"run": self.id, **row} for row in rows)
+
+    def seal(self) -> None:
+        """Record the digests. Nothing may be added afterwards."""
+        digests = self._bulk_digests | small_digests(self.connection, self.id)
+        self.keep("digests", ({"part": part, "sha256": digest} for part, digest in digests.items()))
 
     def _totals(self, name: str, book: _BookRows) -> None:
         for label, first in sorted(book.totals):  # as SQLite orders text: by code point
