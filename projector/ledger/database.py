@@ -56,7 +56,9 @@ def _when_free(path: Path, lock: Callable[[], object]) -> None:
         if waited > _QUIET_SECONDS and not said:
             said = True
             # Not a `note`, since it has no bearing on any result.
-            log.warning("Waiting for %s, which another program is using. Ctrl-C stops without a change.", path)
+            log.warning(
+                "Waiting for %s, which another program is using. Ctrl-C stops without a change.", path
+            )
         time.sleep(_PAUSE_SECONDS)
 
 

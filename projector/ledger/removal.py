@@ -34,7 +34,9 @@ def remove_runs(database: Database, names: Sequence[str]) -> None:
         (run,) = database.execute("SELECT id FROM runs WHERE name = ?", [name]).fetchone()
         for book in list(database.table("books").rows_where("run = ?", [run])):
             first = book["first_policy"]
-            database.execute("DELETE FROM policies WHERE id >= ? AND id < ?", [first, first + book["policies"]])
+            database.execute(
+                "DELETE FROM policies WHERE id >= ? AND id < ?", [first, first + book["policies"]]
+            )
         remove_rows(database, "runs", "id = ?", run)
     used = " UNION ".join(
         f"SELECT {column} FROM {table} WHERE {column} IS NOT NULL" for table, column in _pointing_to("blobs")

@@ -179,8 +179,6 @@ class RunWriter:
             )
             for table, digest in book.digests.items():
                 self._bulk_digests[f"{table} of {name}"] = digest.result()
-        warnings = enumerate(contents_of(self.run).warnings)
-        self.keep("warnings", ({"position": at, "message": message} for at, message in warnings))
 
     def keep(self, table: str, rows: Iterable[Mapping[str, Any]]) -> None:
         """Add rows to a table that is a part of the run, at any time before it lands."""

@@ -163,14 +163,14 @@ def test_what_is_not_our_ledger_is_refused_untouched(kind):
     elif kind == "another database":
         sql("PRAGMA journal_mode = WAL"), sql("CREATE TABLE runs (x)")
     else:
-        projector.run("run.toml"), sql("PRAGMA user_version = 2")
+        projector.run("run.toml"), sql("PRAGMA user_version = 3")
     before = {path: path.read_bytes() for path in Path().iterdir()}
     for job in (
         lambda: projector.run("run.toml"),
         lambda: projector.value(LEDGER),
         lambda: projector.verify(LEDGER),
     ):
-        with pytest.raises(LedgerError, match="format 2" if kind == "newer" else "not a Projector ledger"):
+        with pytest.raises(LedgerError, match="format 3" if kind == "newer" else "not a Projector ledger"):
             job()
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
