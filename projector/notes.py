@@ -9,13 +9,25 @@ from typing import TypeVar
 
 log = logging.getLogger("projector")
 _lists = contextvars.ContextVar[tuple[list[str], ...]]("lists", default=())
+_silent = contextvars.ContextVar("silent", default=False)
 T = TypeVar("T")
 
 
 def note(message: str) -> None:
     """Warn the user of something that bears on a result. A run's warnings are stored with it."""
-    _keep(message)
-    log.warning("%s", message)
+    if not _silent.get():
+        _keep(message)
+        log.warning("%s", message)
+
+
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """Give no warning inside, where the inputs are a search's trials and not the user's."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
 
 
 def _keep(message: str) -> None:

@@ -64,16 +64,19 @@ run_file = together(
     ),
 )
 seed = click.option("--seed", type=int, help="The seed of every draw.")
-running = together(
-    run_file,
-    click.option("--ledger", type=PATH, metavar="FILE", help="The ledger to add the results to."),
-    click.option("--name", help="The run's name in the ledger."),
-    click.option("--replace", is_flag=True, help="Replace the run of that name, and its what-ifs."),
+projecting = together(
     click.option("--mode", type=click.Choice(["expected", "sampled"])),
     seed,
     click.option("--engine", type=click.Choice(["auto", "simpy", "compiled"])),
     click.option("--workers", type=int, metavar="N", help="Cores to use; all by default."),
     click.option("--cluster", metavar="ADDRESS|local", help="Project on a Dask cluster."),
+)
+running = together(
+    run_file,
+    click.option("--ledger", type=PATH, metavar="FILE", help="The ledger to add the results to."),
+    click.option("--name", help="The run's name in the ledger."),
+    click.option("--replace", is_flag=True, help="Replace the run of that name, and its what-ifs."),
+    projecting,
     click.option("--trail", type=click.Choice(["all"]), help="Store every event of every policy."),
     click.option("--skip-bad-rows", is_flag=True, help="Leave bad rows out, and record them in the ledger."),
 )
