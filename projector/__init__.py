@@ -16,7 +16,8 @@ _MODULES = {
     "analysis.trail": "trail",
     "analysis.value": "runs value",
     "analysis.verify": "verify",
-    "basis.life_table": "AgeRates LifeTable",
+    "basis.life_table": "AgeRates ByAge LifeTable",
+    "basis.lookup": "Lookup",
     "basis.rates": "Budget ByYear Growth PerPolicy Rates",
     "contracts.declare": "CashFlow Measure Series assumption chance_event column contract decrement "
     "every require rider riders scheduled state",
@@ -42,7 +43,9 @@ if TYPE_CHECKING:
     from .analysis.value import value as value
     from .analysis.verify import verify as verify
     from .basis.life_table import AgeRates as AgeRates
+    from .basis.life_table import ByAge as ByAge
     from .basis.life_table import LifeTable as LifeTable
+    from .basis.lookup import Lookup as Lookup
     from .basis.rates import Budget as Budget
     from .basis.rates import ByYear as ByYear
     from .basis.rates import Growth as Growth

@@ -28,6 +28,7 @@ class Costs:
             return cls(np.full(2 * AGES, inputs.setting(value, Amount)))
         table = inputs.table(inputs.setting(value, FileSpec), (*_AGE, *_BY_SEX[0], *_BY_SEX[1], *_BOTH))
         header = table.need(*_AGE)
+        table = inputs.keyed(table, [header], _headers(table))
         ages = table.numbers(header, whole=True, bounds=Between(0, AGES - 1), unit="age")
         table.refuse(
             np.diff(ages, prepend=-1) <= 0,

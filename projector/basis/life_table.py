@@ -8,15 +8,17 @@ import attrs
 import numpy as np
 
 from ..contracts.declare import require, whole
-from ..contracts.shapes import Sex
+from ..contracts.shapes import Amount, Sex
 from ..contracts.sim import SELECT_UNUSED, Sim, report
 from ..plugins import plugin
 from ..tables.numbers import Vector
 from .rates import monthly_rates, to_monthly
+from .settings import structure
 from .sources import Inputs
 
 ULTIMATE = 1000
 _CLOSING_AGE = 100
+_OLDEST = 300  # past any age that a projection can reach
 _OUTSIDE = "the table has no rate for sex {} at age {} in policy year {}; it covers ages {} to {}"
 
 
@@ -29,6 +31,7 @@ class LifeTable:
     """
 
     _closes: ClassVar[bool] = True
+    highest: ClassVar[float] = 1.0  # that a rate may be
 
     _yearly: Vector  # sex × age from 0 × policy year; NaN where there is no rate
     _monthly: Vector
@@ -64,11 +67,14 @@ class LifeTable:
 
     def changed(self, factor: float, shift: float) -> Self:
         """Each rate × `factor` + `shift`, kept between 0 and 1."""
-        grid = np.clip(self._yearly * factor + shift, 0.0, 1.0).reshape(2, self._ages, self._columns)
+        grid = np.clip(self._yearly * factor + shift, 0.0, self.highest).reshape(2, self._ages, self._columns)
         for at, closing in enumerate(self._edges[2::3].astype(int)):
             if closing >= 0:
                 grid[at, closing] = 1.0
-        return attrs.evolve(self, yearly=grid.ravel(), monthly=monthly_rates(grid.ravel()))
+        # What the file gave as more than 1 is no chance, whatever it is scaled to, and keeps that mark.
+        marked = (self._monthly > 1.0) & (self.highest > 1.0)
+        monthly = np.where(marked, self._monthly, monthly_rates(np.minimum(grid.ravel(), 1.0)))
+        return attrs.evolve(self, yearly=grid.ravel(), monthly=monthly)
 
     def improved(self, sensitivity: Vector, trend: Vector) -> Self:
         """Multiply each rate by exp(sensitivity[sex, age] × trend[path, sex, year]).
@@ -168,7 +174,7 @@ class LifeTable:
                 (2 * path + at) * self._trend_years + min(max(year, 0), self._trend_years - 1)
             ]
             rate *= math.exp(self._sensitivity[at * self._ages + age] * trend)
-        return min(rate * factor, 1.0)
+        return min(rate * factor, self.highest)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -176,6 +182,54 @@ class AgeRates(LifeTable):
     """Other yearly chances by age, such as turnover. The table is never closed."""
 
     _closes: ClassVar[bool] = False
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class ByAge(AgeRates):
+    """Yearly frequencies, amounts or chances by age. They may pass 1, and the table is never closed.
+
+    It is written as a life table is, or as one number for all ages. `yearly` gives the value itself, and
+    `monthly` reads it as a chance.
+    """
+
+    highest: ClassVar[float] = math.inf
+
+    _chances: bool = True
+
+    @classmethod
+    def from_setting(cls, value: Any, inputs: Inputs) -> Self:
+        """See the class."""
+        if isinstance(value, str | dict):
+            return super().from_setting(value, inputs)
+        grid = np.full((_OLDEST + 1, 1), structure(value, Amount, inputs))
+        return cls.from_rates({"M": grid, "F": grid})
+
+    @classmethod
+    def from_rates(cls, rates: Mapping[Sex, Vector]) -> Self:
+        """See `LifeTable`."""
+        chances = not any((each > 1.0).any() for each in rates.values())
+        return attrs.evolve(super().from_rates(rates), chances=chances)
+
+    def holds_chances(self) -> bool:
+        """For a product's `check`: whether the table was given with no value above 1."""
+        return self._chances
+
+    def monthly(
+        self,
+        sim: Sim,
+        sex: Sex,
+        age: int,
+        policy_year: int = ULTIMATE,
+        factor: float = 1.0,
+        months_ago: int = 0,
+    ) -> float:
+        """The chance within a month. A value that was given as more than 1 is an error."""
+        self._heed(sim, policy_year)
+        chance = self._cell(self._monthly, sex, age, policy_year)
+        require(chance <= 1.0, "", "the table is read as chances, but is above 1 at age {}; mend it", age)
+        if self._trend_years == 0 and factor == 1.0:
+            return chance
+        return to_monthly(min(self.yearly(sim, sex, age, policy_year, factor, months_ago), 1.0))
 
 
 def yearly_grid(table: LifeTable) -> Vector:

@@ -1,5 +1,6 @@
 """Assumptions that go by policy year, by month or by policy."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Annotated, Any, Self
@@ -14,8 +15,10 @@ from ..contracts.sim import Sim, policy_value, this_month
 from ..errors import InputError
 from ..plugins import plugin
 from ..tables.numbers import Between, Vector
-from .settings import doubt_factor, structure, under
+from .keyed import selection_of
+from .settings import doubt_factor, refuse_unknown, structure, under
 from .sources import Inputs
+from .value_files import YearFile
 
 Factor = Annotated[float, Between(0, 1000)]
 
@@ -44,7 +47,7 @@ class ByYear:
 
     @classmethod
     def from_setting(cls, value: Any, inputs: Inputs) -> Self:
-        """A number or a list."""
+        """A number, a list or a file."""
         return cls(_filled(structure(value, tuple[float, ...], inputs)))
 
     def at(self, year: int) -> float:
@@ -59,7 +62,7 @@ class ByYear:
 
 @attrs.frozen(eq=False)
 class PerPolicy:
-    """A number that may differ by policy: one for all, `{ column = "…" }`, or `{ fit = "saved.toml" }`."""
+    """A number that may differ by policy: one for all, a keyed file, `{ column }` or `{ fit }`."""
 
     _slot: int
     _factor: float
@@ -68,7 +71,7 @@ class PerPolicy:
     @classmethod
     def from_setting(cls, value: Any, inputs: Inputs) -> Self:
         """See the class."""
-        if not isinstance(value, dict):
+        if not isinstance(value, dict) or "file" in value:
             return cls(-1, 0.0, structure(value, float, inputs))
         if "column" not in value:
             return cls(inputs.per_policy(plugin("sources", "fit")(value, inputs)), 1.0, 0.0)
@@ -116,8 +119,16 @@ class Rates:
 
     @classmethod
     def from_setting(cls, value: Any, inputs: Inputs) -> Self:
-        """A number, a list, or `{ rates, scale, by_policy, regimes }`."""
+        """A number, a list, a file, or `{ rates or file, scale, by_policy, regimes }`."""
         if isinstance(value, dict):
+            if "file" in value:
+                if "rates" in value:
+                    raise InputError("give `file` or `rates`, but not both.")
+                own_keys = attrs.fields_dict(_RatesSetting)
+                refuse_unknown(value, [*own_keys, *attrs.fields_dict(YearFile)])
+                file = {key: item for key, item in value.items() if key not in own_keys}
+                value = {key: item for key, item in value.items() if key in own_keys}
+                value["rates"] = structure(file, tuple[Share, ...], inputs)
             given = inputs.fields(value, _RatesSetting)
         else:
             given = _RatesSetting(structure(value, tuple[Share, ...], inputs))
@@ -127,7 +138,9 @@ class Rates:
         path = np.ones((1, 1))
         if given.regimes is not None:
             with under("regimes"):
-                path = plugin("sources", "regimes")(given.regimes, inputs)
+                make = functools.partial(plugin("sources", "regimes"), given.regimes, inputs)
+                selection = selection_of(inputs)
+                path = selection.shared(repr(given.regimes), make) if selection else make()
         plain = given.by_policy is None and given.regimes is None
         yearly = _filled((1.0,) if given.rates is None else given.rates)
         own = given.by_policy or PerPolicy(-1, 0.0, 1.0)
@@ -170,7 +183,7 @@ class Growth:
 
     @classmethod
     def from_setting(cls, value: Any, inputs: Inputs) -> Self:
-        """An annual effective rate."""
+        """An annual effective rate, or a file of them by key."""
         return cls._at(structure(value, Rate, inputs))
 
     @classmethod

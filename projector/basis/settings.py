@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import functools
 import math
 import types
 import typing
@@ -16,6 +17,8 @@ from ..notes import note
 from ..tables.cells import BadCell
 from ..tables.dates import date_of
 from ..tables.spec import FileSpec
+from .keyed import selection_of
+from .value_files import ValueFile, YearFile, by_year, names_a_table, single_value
 
 _LIKELY_PERCENT = 20
 
@@ -49,11 +52,23 @@ def refuse_unknown(given: Mapping[str, Any], known: list[str]) -> None:
             raise SettingError((str(key),), f"there is no such key. {suggest(key, known)}")
 
 
-def structure(value: Any, hint: Any, inputs: Any) -> Any:
-    """`value` as the type `hint`. A class with a `from_setting(value, inputs)` classmethod reads its own."""
+def structure(value: Any, hint: Any, inputs: Any, key: str = "") -> Any:
+    """`value` as the type `hint`. A class with a `from_setting(value, inputs)` classmethod reads its own.
+
+    Within a book's assumption, a file may stand for any number or list, and `key` may head its column.
+    """
     shape, origin, arguments = shape_of(hint), typing.get_origin(hint), typing.get_args(hint)
     if hint is Any or (shape.optional and value is None):
         return value
+    selection = selection_of(inputs)
+    if selection and names_a_table(value) and value not in shape.options:
+        names = (key, *selection.names) if key else selection.names
+        if shape.kind in ("float", "int", "bool", "choice"):
+            return single_value(structure_fields(value, ValueFile, None), shape, inputs, names)
+        if shape.kind == "vector" and origin is tuple:
+            return by_year(
+                structure_fields(value, YearFile, None), shape_of(arguments[0]).bounds, inputs, names
+            )
     if shape.kind in ("float", "int"):
         return _number(value, shape.kind, shape.bounds)
     if shape.kind in ("bool", "text"):
@@ -68,17 +83,18 @@ def structure(value: Any, hint: Any, inputs: Any) -> Any:
         return value
     if shape.cls is not None:
         if hasattr(shape.cls, "from_setting"):
-            return shape.cls.from_setting(value, inputs)
+            make = functools.partial(shape.cls.from_setting, value, inputs)
+            return selection.shared((shape.cls, repr(value)), make) if selection else make()
         return structure_fields(value, shape.cls, inputs)
     if origin is typing.Annotated or (origin in (typing.Union, types.UnionType) and shape.optional):
-        return structure(value, next(each for each in arguments if each is not type(None)), inputs)
+        return structure(value, next(each for each in arguments if each is not type(None)), inputs, key)
     if origin in (typing.Union, types.UnionType):
         return _first_that_fits(value, arguments, inputs)
     if origin in (tuple, list):
         items = value if isinstance(value, list | tuple) else [value]
         return origin(_at(f"[{at}]", item, arguments[0], inputs) for at, item in enumerate(items))
     if origin is dict:
-        return {key: _at(key, item, arguments[1], inputs) for key, item in as_keys(value).items()}
+        return {name: _at(name, item, arguments[1], inputs) for name, item in as_keys(value).items()}
     if hint is datetime.date:
         return _date(value)
     raise InputError(
@@ -110,7 +126,7 @@ def as_keys(value: Any) -> dict[str, Any]:
 
 def _at(key: str, value: Any, hint: Any, inputs: Any) -> Any:
     with under(key):
-        return structure(value, hint, inputs)
+        return structure(value, hint, inputs, key)
 
 
 def _first_that_fits(value: Any, hints: tuple[Any, ...], inputs: Any) -> Any:

@@ -1,9 +1,10 @@
 """`Inputs`: the door through which every assumption reads its files, so that the ledger can keep them."""
 
 import datetime
+import functools
 import io
 import tomllib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,6 +18,7 @@ from ..tables.reader import read_table, unreadable
 from ..tables.spec import FileSpec
 from ..tables.table import Table
 from .economy import Economy
+from .keyed import Selection
 from .settings import structure, structure_fields
 
 Setting = TypeVar("Setting")
@@ -49,6 +51,7 @@ class Inputs:
     _files: Files = attrs.Factory(Files)
     _economy: Economy | None = None
     _per_policy: list[Callable[[Table], Vector]] = attrs.Factory(list)
+    _selection: Selection | None = None
 
     @property
     def scenario_count(self) -> int:
@@ -71,7 +74,17 @@ class Inputs:
         spec = FileSpec(file=spec) if isinstance(spec, str) else spec
         if not spec.file:
             raise InputError('no file is named. Add file = "…".')
-        return read_table(self.read(spec.file), spec.file, spec, expected, numeric)
+        read = functools.partial(read_table, self.read(spec.file), spec.file, spec, expected, numeric)
+        return self._selection.shared((repr(spec), *expected, numeric), read) if self._selection else read()
+
+    def keyed(self, table: Table, axes: Sequence[str] = (), values: Collection[str] = ()) -> Table:
+        """Let a book's assumption differ between policies: the rows of `table` for the policies in hand.
+
+        `axes` are the headers that the table's own rows go by, and `values` those that hold its figures. Any
+        other header that is a column of the policies, or `from_` and such a column, is a key. It is left out
+        of the result, and `from_setting` is called again for each combination of keys.
+        """
+        return self._selection.rows(table, axes, values) if self._selection else table
 
     def toml(self, name: str) -> dict[str, Any]:
         """A TOML file, such as a saved fit."""

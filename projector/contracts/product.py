@@ -99,6 +99,14 @@ class Product:
         return self.events + (self.riders.product.events if self.riders else ())
 
     @cached_property
+    def all_assumptions(self) -> dict[str, Assumed]:
+        """The contract's assumptions, and its riders' under names such as `coverages.incidence`."""
+        if self.riders is None:
+            return self.assumptions
+        theirs = self.riders.product.assumptions
+        return self.assumptions | {f"{self.riders.field}.{name}": each for name, each in theirs.items()}
+
+    @cached_property
     def splits(self) -> bool:
         """Whether expected mode may have to follow a contract in several parts."""
         return any(

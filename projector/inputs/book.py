@@ -1,25 +1,28 @@
 """A book: one product, one policy file, and the assumptions of a `[books.NAME]` table."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from ..basis.keyed import Keyed, files_of, picked
+from ..basis.keys import NO_ROW, Ints, KeyedFile, combinations
 from ..basis.rates import Budget
-from ..basis.settings import SettingError, refuse_unknown, structure, under
-from ..basis.sources import Inputs
+from ..basis.settings import SettingError, under
 from ..contracts.loading import LoadedProduct
-from ..contracts.product import BOOK_KEYS, Product
-from ..contracts.shapes import hints_of
-from ..engine.work import Batch, Phase, Runner
+from ..contracts.product import Product
+from ..engine.work import Batch, Runner
 from ..errors import InputError
 from ..tables.numbers import Vector
 from ..tables.problems import Problems
 from ..tables.table import Table
 from .policies import Policies, as_table
-from .what_if import Change, Timelines
+from .timelines import Timelines
+from .what_if import Change, matching
+
+Entry = TypeVar("Entry")
 
 
 @attrs.frozen(eq=False)
@@ -43,12 +46,11 @@ class Book:
     def shared(self) -> bool:
         """Whether its contracts draw on a budget."""
         timelines = self.timelines
-        held = [
-            _budgets(phase.basis.values())
-            for members in timelines.likely()
-            for phase in timelines.of(members)
-        ]
-        if max(map(len, held)) > 1 or len({budget.amount for budgets in held for budget in budgets}) > 1:
+        bases = [phase.basis for members in timelines.likely() for phase in timelines.of(members, members)]
+        held = [_budgets(picked(value, {}) for value in basis.values()) for basis in bases]
+        keyed = (value for basis in bases for value in basis.values() if isinstance(value, Keyed))
+        others = [_budgets(value.each()) for value in keyed if _budgets([value.at({})])]
+        if max(map(len, held)) > 1 or len({each.amount for budgets in held + others for each in budgets}) > 1:
             raise InputError(
                 f"Book `{self.name}` can have only one budget. "
                 "A what-if may change it for all of the book, from month 0."
@@ -57,23 +59,22 @@ class Book:
 
     def batch(self, frame: pd.DataFrame, policies: Policies, problems: Problems | None = None) -> Batch:
         """Some of the policies, with their groups, their timelines and their own numbers."""
-        changes, computed = self.timelines.changes, self.per_policy
+        timelines = self.timelines
         groups, labels = np.zeros(len(frame), np.int64), [""]
-        members = np.full(len(frame), self.timelines.everyone)
+        members = np.full(len(frame), timelines.everyone)
         table: Table | None = None
-        if self.group or computed or any(change.where for change in changes):
+        if self.group or self.per_policy or timelines.changes or files_of(*timelines.basis.values()):
             table = as_table(frame, policies.source, policies.headers, problems)
             if self.group:
                 with under("books", self.name, "group"):
                     groups, distinct = pd.factorize(table.texts(table.need(self.group)))
                 labels = list(distinct)
-            for at, change in enumerate(changes):
+            for at, change in enumerate(timelines.changes):
                 members |= change.selects(table).astype(np.int64) << at
-        phases, first_phases = list[Phase](), np.zeros(len(frame), np.int64)
-        for segments in np.unique(members).tolist() if changes else [0]:
-            first_phases[members == segments] = len(phases)
-            phases += self.timelines.of(segments)
-        values = [compute(table) for compute in computed if table is not None]
+        phases, first_phases = _placed(
+            table, [members], lambda bits: timelines.files(bits, bits, of_riders=False), timelines.phases
+        )
+        values = [compute(table) for compute in self.per_policy if table is not None]
         return Batch(
             frame,
             groups,
@@ -83,6 +84,30 @@ class Book:
             np.stack(values, 1) if values else np.zeros((len(frame), 0)),
         )
 
+    def assumption(self, name: str) -> Any:
+        """An assumption before any what-if. One from a keyed file must be the same for all the policies."""
+        value = self.timelines.basis[name]
+        if not isinstance(value, Keyed):
+            return value
+        if "." not in name:
+            found = {
+                id(each): each for frame in self.policies().chunks for each in self.assumed(name, frame)[0]
+            }
+            if len(found) == 1:
+                return found.popitem()[1]
+        raise InputError(
+            f"books.{self.name}.{name} goes by {value.describe()}, but this study needs one `{name}` for the "
+            "whole book. Give each key a book of its own, or set one value with --set."
+        )
+
+    def assumed(self, name: str, frame: pd.DataFrame) -> tuple[list[Any], Ints]:
+        """The values of an assumption that some policies have before any what-if, and which each has."""
+        value, policies = self.timelines.basis[name], self.policies()
+        faults = Problems(policies.source) if self.skip_bad_rows else None
+        table = as_table(frame, policies.source, policies.headers, faults)
+        everyone = [np.zeros(len(frame), np.int64)]
+        return _placed(table, everyone, lambda _: files_of(value), lambda _, chosen: [picked(value, chosen)])
+
     def checked(self, policies: Policies, runner: Runner) -> Policies:
         """Report every bad row together, or leave them out if the book says so."""
         problems, refused = policies.more_problems(), list[int]()
@@ -91,7 +116,8 @@ class Book:
             known = len(problems.found)
             batch = base.batch(frame, policies, problems)
             refused += [problem.row for problem in problems.found[known:]]
-            faults = runner.faults(batch)
+            unread = {problem.row for problem in problems.found[known:]}
+            faults = [at for at in runner.faults(batch) if frame.index[at] not in unread]
             refused += frame.index[faults].tolist()
             room = len(faults) if problems.keep_all else max(200 - len(problems.found), 0)
             for at in faults[:room]:
@@ -129,27 +155,36 @@ def _budgets(values: Iterable[Any]) -> list[Budget]:
     return found
 
 
-def assumptions_given(product: Product, table: dict[str, Any]) -> dict[str, Any]:
-    """A book's assumptions as written, with the product's defaults filled in."""
-    refuse_unknown(table, [*BOOK_KEYS, *product.assumptions])
-    given = {}
-    for name, assumed in product.assumptions.items():
-        if name in table or assumed.same_as is None:
-            given[name] = table.get(name, assumed.default)
-            if given[name] is attrs.NOTHING:
-                raise SettingError((name,), f"{product.name} needs this key. Add it.")
-    return {
-        name: given[name if name in given else str(each.same_as)]
-        for name, each in product.assumptions.items()
-    }
+def _placed(
+    rows: Table | None,
+    segments: list[Ints],
+    files: Callable[..., tuple[KeyedFile, ...]],
+    timeline: Callable[..., list[Entry]],
+) -> tuple[list[Entry], Ints]:
+    """The timelines that some rows need, one after another, and where each row's begins."""
+    entries, firsts = list[Entry](), np.zeros(len(segments[0]), np.int64)
+    codes, leaders = combinations(segments, len(firsts))
+    for code, leader in enumerate(leaders):
+        bits, inside = [int(each[leader]) for each in segments], codes == code
+        own = files(*bits)
+        some = rows.take(inside) if rows is not None and own and len(leaders) > 1 else rows
+        groups = [_groups(file, some) for file in own if some is not None]
+        kinds, examples = combinations(groups, int(inside.sum()))
+        starts = []
+        for example in examples:
+            starts.append(len(entries))
+            entries += timeline(
+                *bits, {file: int(each[example]) for file, each in zip(own, groups, strict=True)}
+            )
+        firsts[inside] = np.array(starts)[kinds]
+    return entries, firsts
 
 
-def build_basis(product: Product, given: dict[str, Any], inputs: Inputs) -> dict[str, Any]:
-    """Each assumption as the type that the product declares."""
-    basis = {}
-    for name, value in given.items():
-        with under(name):
-            if value is None and product.assumptions[name].default is not None:
-                raise InputError("it needs a value.")
-            basis[name] = structure(value, hints_of(product.cls)[name], inputs)
-    return basis
+def _groups(file: KeyedFile, rows: Table) -> Ints:
+    """Each row's group. A row that needs none, or has been refused, borrows the first."""
+    if file.unless:
+        groups, needy = np.full(len(rows), NO_ROW), ~matching(rows, file.unless)
+        groups[needy] = file.match(rows.take(needy))
+    else:
+        groups = file.match(rows)
+    return np.where(groups == NO_ROW, file.sound[0], groups)

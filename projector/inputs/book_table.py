@@ -8,19 +8,23 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from ..basis.settings import structure, under
+from ..basis.settings import refuse_unknown, structure, under
 from ..basis.sources import Inputs
 from ..contracts.loading import LoadedProduct
+from ..contracts.product import BOOK_KEYS
 from ..errors import InputError
 from ..tables.numbers import Vector
 from ..tables.spec import FileSpec
 from ..tables.table import Table
-from .book import Book, assumptions_given, build_basis
+from .assumed import Builder, assumptions_given
+from .book import Book
+from .key_columns import KeyColumns
 from .origin import Cache, Origin
-from .policies import Policies, read_policies
+from .policies import Policies, as_table, read_policies
 from .policy_columns import PolicyColumns, Reading
 from .run_settings import Settings
-from .what_if import Change, Timelines
+from .timelines import Timelines
+from .what_if import Change
 
 
 @attrs.frozen(kw_only=True)
@@ -45,22 +49,33 @@ def build_book(
     per_policy: list[Callable[[Table], Vector]] = []
     inputs = attrs.evolve(inputs, per_policy=per_policy)
     with under("books", name):
+        refuse_unknown(table, [*BOOK_KEYS, *product.assumptions])
         given = assumptions_given(product, table)
         own, reading = (
             inputs.fields({key: table[key] for key in attrs.fields_dict(cls) if key in table}, cls)
             for cls in (_BookSetting, Reading)
         )
         assert isinstance(own, _BookSetting) and isinstance(reading, Reading)
-        basis = build_basis(product, given, inputs)
         columns = PolicyColumns(product, reading, settings.valuation_date, own.group)
-        policies = _policy_source(name, own, columns, origin, cache)
+        policies = functools.cache(_policy_source(name, own, columns, origin, cache))
+    builder = Builder(product, inputs, KeyColumns((columns,), functools.cache(lambda: _sample(policies()))))
+    basis = {
+        key: builder.build(key, value, ("books", name, key), written=key in table)
+        for key, value in given.items()
+    }
     mine = (change.for_product(product) for change in changes if name in (change.books or [name]))
-    timelines = Timelines(product, given, basis, tuple(filter(None, mine)), inputs)
-    with under(*keys):
-        # Every replacement is read now, so that a fault shows before anything is projected.
-        for members in timelines.likely():
-            timelines.of(members)
-    return Book(name, found, own.group, own.skip_bad_rows, timelines, functools.cache(policies), per_policy)
+    timelines = Timelines(builder, given, basis, tuple(filter(None, mine)), keys)
+    # Every replacement is read now, so that a fault shows before anything is projected.
+    for members in timelines.likely():
+        timelines.of(members, members)
+    return Book(name, found, own.group, own.skip_bad_rows, timelines, policies, per_policy)
+
+
+def _sample(policies: Policies) -> Table:
+    if (frame := next(iter(policies.chunks), None)) is None:
+        policies.problems.raise_if_any()
+        raise InputError(f"{policies.source} has no policy in force.")
+    return as_table(frame.iloc[:1], policies.source, policies.headers)
 
 
 def _policy_source(

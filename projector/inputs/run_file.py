@@ -91,8 +91,11 @@ class Run:
         return None if parts else value
 
     def assumption(self, book: str, name: str) -> Any:
-        """One of a book's assumptions, as its product sees it before any what-if."""
-        return self._contents.books[book].timelines.basis[name]
+        """One of a book's assumptions, as its product sees it before any what-if.
+
+        Raises `InputError` if it comes from a keyed file and differs between the book's policies.
+        """
+        return self._contents.books[book].assumption(name)
 
     def policies(self, book: str) -> pd.DataFrame:
         """A book's readable policies: the product's columns, typed, and the file's others as text."""

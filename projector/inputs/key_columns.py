@@ -1,0 +1,71 @@
+"""Which headers of an assumption's file are columns of the policies, and so are its keys."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from ..basis.keys import Key, banded, key_days, key_texts
+from ..notes import note
+from ..tables.cells import TRUTHS, plain, split_unit
+from ..tables.table import Table
+from .policy_columns import PolicyColumns, _unit
+
+_MOVING = ("age", "duration")  # a reader could take these to follow the projection
+
+
+@attrs.frozen
+class KeyColumns:
+    """Finds keys among the columns of a book's policies, or of its riders and then their policies."""
+
+    readers: tuple[PolicyColumns, ...]
+    sample: Callable[[], Table]  # some of the rows, which are read only if a header calls for it
+
+    def __call__(self, table: Table, header: str) -> Key | None:
+        """The key that a header of `table` stands for, if it is one."""
+        inner = banded(header)
+        for name, band in [(header, False), *([(inner, True)] if inner else [])]:
+            if key := self._key(table, header, name, band):
+                if key.column in _MOVING:
+                    note(
+                        f"{table.source}: `{header}` picks a policy's rows by its `{key.column}` at the "
+                        "valuation date, and it keeps those rows as time passes. If that is not meant, use "
+                        "`policy_year` or `issue_age`."
+                    )
+                return key
+        return None
+
+    def _key(self, table: Table, header: str, name: str, band: bool) -> Key | None:
+        forms = {plain(name), split_unit(name)[0]}
+        if forms & {"count"}:
+            return None
+        found = self.sample().find(split_unit(name)[0])
+        known = [
+            (reader, own)
+            for reader in self.readers
+            for own, aliases in reader.names.items()
+            if own == found or (found is None and forms & {plain(own), *map(plain, aliases)})
+        ]
+        for reader, own in known:
+            for column in (column for column in reader.columns if column.name == own):
+                shape, spellings = column.shape, reader.reading.values.get(own, {})
+                if shape.kind in ("int", "float"):
+                    return Key(header, own, band, table.numbers(header, blank=True, unit=_unit(own)))
+                if shape.kind == "bool":
+                    words = {word: str(truth).lower() for word, truth in (TRUTHS | spellings).items()}
+                    codes = table.choices(header, ("false", "true"), blank=True, spellings=words).codes
+                    return Key(header, own, band, np.where(codes < 0, np.nan, codes))
+                if shape.kind == "choice" and not band:
+                    chosen = table.choices(header, shape.options, blank=True, spellings=spellings)
+                    return Key(header, own, band, np.array([*shape.options, ""], object)[chosen.codes])
+            found = found or self.sample().find(*reader.names[own])
+        return None if found is None else text_key(table, header, found, band)
+
+
+def text_key(table: Table, header: str, column: str, band: bool) -> Key:
+    """A key on a column that no product reads: codes, or bands of numbers or of dates."""
+    if not band:
+        return Key(header, column, band, key_texts(table, header))
+    if plain(column).endswith(("date", "일", "일자")):
+        return Key(header, column, band, key_days(table, header), dated=True)
+    return Key(header, column, band, table.numbers(header, blank=True))

@@ -1,0 +1,221 @@
+"""The assumptions that a policy or a rider meets over time, given its segments and its keys."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Annotated, Any
+
+import attrs
+
+from .. import limits
+from ..basis.keyed import Chosen, files_of, for_each_key, picked
+from ..basis.keys import KeyedFile
+from ..basis.settings import doubt_factor, structure, under
+from ..contracts.product import Product
+from ..contracts.shapes import Shape, nested_classes, shapes_of
+from ..contracts.sim import NEVER
+from ..engine.work import Phase
+from ..errors import InputError, suggest
+from ..tables.numbers import Between
+from .assumed import Builder
+from .overrides import with_value
+from .what_if import Change, chance_events, split_key
+
+
+@attrs.define
+class Timelines:
+    """The phases that a book's policies go through, for each combination of segments and of keys.
+
+    A set of segments is a number with a bit for each change. A policy's `members` fix where its phases end.
+    Its rider may be outside a segment that names a rider's column, and so has fewer changes `applied`.
+    """
+
+    builder: Builder
+    given: dict[str, Any]  # the book's assumptions as the run file has them
+    basis: dict[str, Any]  # some may be `Keyed`
+    changes: tuple[Change, ...]
+    address: tuple[str, ...] = ()  # of the what-if, for messages
+    _made: dict[object, Any] = attrs.Factory(dict)
+    _replacements: dict[object, Any] = attrs.Factory(dict)
+
+    @property
+    def product(self) -> Product:
+        """The book's product."""
+        return self.builder.product
+
+    @property
+    def everyone(self) -> int:
+        """The bits of the changes that name no segment."""
+        return sum(1 << at for at, change in enumerate(self.changes) if not change.where)
+
+    def likely(self) -> set[int]:
+        """Being in no segment, in each one alone, and in all."""
+        return {
+            self.everyone,
+            *(self.everyone | 1 << at for at in range(len(self.changes))),
+            2 ** len(self.changes) - 1,
+        }
+
+    def as_written(self, name: str) -> Any:
+        """An assumption's setting, in a form that means the same when it is `set` for another."""
+        column = self.builder.columns.get(name)
+        return (with_value(self.given, f"{name}.column", column) if column else self.given)[name]
+
+    def files(self, members: int, applied: int, *, of_riders: bool) -> tuple[KeyedFile, ...]:
+        """The keyed files in which such a policy, or such a rider, must be found."""
+        phases = self.of(members, applied)
+        return files_of(
+            *(value for phase in phases for name, value in phase.basis.items() if ("." in name) == of_riders)
+        )
+
+    def phases(self, members: int, chosen: Chosen) -> list[Phase]:
+        """The timeline of a policy that has these rows of the keyed files."""
+        key = ("policy", members, *chosen.values())
+        if key not in self._made:
+            self._made[key] = [
+                attrs.evolve(phase, basis=_own(phase.basis, chosen, of_riders=False))
+                for phase in self.of(members, members)
+            ]
+        return list(self._made[key])
+
+    def rider_bases(self, members: int, applied: int, chosen: Chosen) -> list[Mapping[str, Any]]:
+        """A rider's assumptions in each phase of its policy."""
+        key = ("rider", members, applied, *chosen.values())
+        if key not in self._made:
+            self._made[key] = [
+                _own(phase.basis, chosen, of_riders=True) for phase in self.of(members, applied)
+            ]
+        return list(self._made[key])
+
+    def of(self, members: int, applied: int) -> list[Phase]:
+        """A timeline before any key is known. After it come the timelines that decisions foresee."""
+        if (members, applied) not in self._made:
+            chosen = [at for at in range(len(self.changes)) if members >> at & 1]
+            with under(*self.address):
+                phases = list(self._phases(chosen, applied))
+                if any(event.looks_ahead for event in self.product.all_events):
+                    for place, phase in enumerate(phases[:]):
+                        begun = [at for at in chosen if self.changes[at].first_month < phase.end]
+                        if begun != chosen:
+                            phases[place] = attrs.evolve(phase, ahead=len(phases) - place)
+                            phases += self._phases(begun, applied)
+            self._made[members, applied] = phases
+        return list(self._made[members, applied])
+
+    def _phases(self, chosen: list[int], applied: int) -> Iterator[Phase]:
+        changes = [self.changes[at] for at in chosen]
+        windows = [
+            (each.event, each.event.month + chance_events(self.product)[each.event.name])
+            for each in changes
+            if each.event
+        ]
+        edges = {0, *(month for each in changes for month in (each.from_month, each.until_month or 0))}
+        edges |= {month for event, end in windows for month in (event.month, end)}
+        starts = sorted(month for month in edges if month <= limits.MONTHS)
+        previous = self.basis
+        for start, end in zip(starts, [*starts[1:], NEVER], strict=True):
+            basis = self._basis(
+                [at for at in chosen if applied >> at & 1 and self.changes[at].is_active(start)]
+            )
+            basis = previous = {
+                name: _carried_on(value, previous[name], start) for name, value in basis.items()
+            }
+            one_offs: dict[str, float] = {}
+            for event in (event for event, stop in windows if event.month <= start < stop):
+                one_offs[event.name] = 1 - (1 - one_offs.get(event.name, 0.0)) * (1 - event.chance)
+            yield Phase(basis, end, one_offs)
+
+    def _basis(self, active: list[int]) -> dict[str, Any]:
+        basis, given = dict(self.basis), self.given
+        shapes = {name: self.builder.shape(name) for name in basis}
+        replaced = {}
+        for at in active:
+            for key, value in _leaves(self.changes[at].set, shapes, given):
+                given = with_value(given, key, value)
+                replaced[split_key(key, basis)[0]] = True
+        for name in replaced:
+            memo = (name, repr(given[name]))
+            if memo not in self._replacements:
+                self._replacements[memo] = self.builder.build(name, given[name], ("set", name))
+            basis[name] = self._replacements[memo]
+        for change in (self.changes[at] for at in active):
+            for part, amounts in (("scale", change.scale), ("add", change.add)):
+                for key, amount in _leaves(amounts, shapes, None):
+                    name, inner = split_key(key, basis)
+                    with under(part, key):
+                        number = structure(
+                            amount, Annotated[float, Between(0)] if part == "scale" else float, None
+                        )
+                        factor, shift = (number, 0.0) if part == "scale" else (1.0, number)
+                        doubt_factor(factor)
+                        change_one = partial(
+                            _changed, shape=shapes[name], inner=inner, factor=factor, shift=shift
+                        )
+                        basis[name] = for_each_key(change_one, basis[name])
+        return basis
+
+
+def _own(basis: Mapping[str, Any], chosen: Chosen, *, of_riders: bool) -> dict[str, Any]:
+    return {
+        name.rpartition(".")[2]: picked(value, chosen)
+        for name, value in basis.items()
+        if ("." in name) == of_riders
+    }
+
+
+def _carried_on(value: Any, earlier: Any, month: int) -> Any:
+    # Only what accumulates needs the earlier value, and so the earlier file's keys.
+    sample = picked(value, {})
+    if value is earlier or not _accumulates(type(sample)):
+        return value
+    return for_each_key(partial(_following, month=month), value, earlier)
+
+
+def _accumulates(cls: type) -> bool:
+    return attrs.has(cls) and any(hasattr(each, "following") for each in nested_classes(cls))
+
+
+def _leaves(
+    tree: dict[str, Any], shapes: dict[str, Shape], given: dict[str, Any] | None
+) -> Iterator[tuple[str, Any]]:
+    """Dotted keys and their values. A table for a group of settings changes only the keys that it holds."""
+    for key, value in tree.items():
+        cls = shapes[key].cls if key in shapes else None
+        group = cls is not None and not hasattr(cls, "from_setting")
+        if cls and group and isinstance(value, dict) and (given is None or isinstance(given.get(key), dict)):
+            inner = _leaves(value, shapes_of(cls), None if given is None else given[key])
+            yield from ((f"{key}.{name}", item) for name, item in inner)
+        else:
+            yield key, value
+
+
+def _changed(value: Any, shape: Shape, inner: list[str], factor: float, shift: float) -> Any:
+    if value is None:
+        raise InputError("the book does not set it, so there is nothing to change. Use `set`.")
+    if inner:
+        shapes = shapes_of(shape.cls) if shape.cls and not hasattr(value, "from_setting") else {}
+        if inner[0] not in shapes:
+            raise InputError(f"it has no key `{inner[0]}`. {suggest(inner[0], shapes)}")
+        part = _changed(getattr(value, inner[0]), shapes[inner[0]], inner[1:], factor, shift)
+        return attrs.evolve(value, **{inner[0]: part})
+    if hasattr(value, "changed"):
+        return value.changed(factor, shift)
+    if shape.kind == "vector":
+        return tuple(each * factor + shift for each in value)
+    if shape.kind not in ("float", "int"):
+        raise InputError("it is not a number or a table of rates. Use `set`, or name one of its keys.")
+    number = min(max(value * factor + shift, shape.bounds.low), shape.bounds.high)
+    return structure(number, int, None) if shape.kind == "int" else float(number)
+
+
+def _following(value: Any, earlier: Any, month: int) -> Any:
+    """Let an assumption that accumulates, such as inflation, carry on from where it stood."""
+    if value is earlier or type(value) is not type(earlier) or not attrs.has(type(value)):
+        return value
+    if hasattr(value, "following"):
+        return value.following(earlier, month)
+    if hasattr(value, "from_setting"):
+        return value
+    names = [field.name for field in attrs.fields(type(value))]
+    return attrs.evolve(
+        value, **{name: _following(getattr(value, name), getattr(earlier, name), month) for name in names}
+    )
