@@ -39,7 +39,9 @@ def charts(margin: pd.DataFrame, sensitivity: Callable[[], pd.DataFrame], years:
         _clusters(books[list(GUARANTEES)].rename(columns=str.upper).T, axes)
 
     def cases(axes: "Axes") -> None:
-        _clusters(sensitivity().pivot_table("margin", "case", "book", sort=False, dropna=False), axes)
+        margins = sensitivity().pivot_table("margin", "case", "book", sort=False, dropna=False)
+        _clusters(margins, axes)
+        axes.set_xticklabels([name.replace("_", " ") for name in margins.index], rotation=40, ha="right")
 
     def by_year(axes: "Axes") -> None:
         for book, rows in years.groupby("book", sort=False):

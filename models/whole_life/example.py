@@ -35,6 +35,25 @@ mean_reversion = 0.05
 volatility = 0.006
 """
 
+_PAPER = """\
+# The basis of Ouh and Eun (2017): one new policy in each design, on the treasury yields of June 2016.
+# The paper has no risk margin, so try: projector study profit paper.toml --cost-of-capital 0
+valuation_date = 2016-06-30
+
+[economy.curve]
+method = "smith_wilson"
+years = [1, 3, 5, 10, 20]
+rates = [0.01361, 0.01334, 0.01406, 0.01617, 0.01712]
+ufr = 0.042
+alpha = 0.05  # not the paper's: chosen after trying several
+
+[economy.scenarios]
+model = "libor_market"
+count = 1000
+antithetic = true
+volatility = 0.2  # chosen likewise
+"""
+
 _BOOK = """
 [books.{name}]
 product = "whole_life"
@@ -60,7 +79,7 @@ event = { name = "lapse", month = 12, chance = 0.3 }
 
 
 def write(folder: Path) -> None:
-    """300 policies in force in each design; and in new_business.toml, one new policy in each."""
+    """300 policies in force in each design; and one new policy in each, on two bases."""
     size = 300
     draw = Synthetic(size * len(_DESIGNS))
     duration = draw.between("duration", 1, 240)
@@ -85,8 +104,6 @@ def write(folder: Path) -> None:
     books = "".join(
         _BOOK.format(name=name, policies="new_policy", design=keys) for name, keys in _DESIGNS.items()
     )
-    (folder / "new_business.toml").write_text(
-        f"# One synthetic new policy in each design.\n{_ECONOMY}{_SCENARIOS}{books}",
-        "utf-8",
-        newline="\n",
-    )
+    today = f"# One synthetic new policy in each design.\n{_ECONOMY}{_SCENARIOS}"
+    for name, economy in (("new_business.toml", today), ("paper.toml", _PAPER)):
+        (folder / name).write_text(economy + books, "utf-8", newline="\n")

@@ -10,6 +10,7 @@ from projector import (
     LifeTable,
     Measure,
     Rates,
+    Share,
     Sim,
     assumption,
     column,
@@ -54,6 +55,9 @@ class WholeLife(Tariff):
     lapse: Rates = assumption(0.0, risk="lapse")
     lapses_as_priced: bool = assumption(False, risk="lapse", priced_as=True)  # in place of `lapse`
     dynamic_lapse: DynamicLapse | None = assumption(None)
+    paid_up_lapse: Share = assumption(
+        0.0, risk="lapse", priced_as=0.0
+    )  # extra, in the year after premiums end
     commission_ratio: Ratio = assumption(0.0, risk="expense", priced_as=0.0)
     acquisition_ratio: Ratio = assumption(1.0, risk="expense", priced_as=1.0)
     maintenance_ratio: Ratio = assumption(1.0, risk="expense", priced_as=1.0)
@@ -115,7 +119,10 @@ class WholeLife(Tariff):
         factor = 1.0
         if self.dynamic_lapse is not None:
             factor = self.dynamic_lapse.factor(sim.interest_rate(sim.month) - self.pricing_rate)
-        return self.lapse.monthly(sim, self.months(sim) // 12, factor)
+        chance = self.lapse.monthly(sim, self.months(sim) // 12, factor)
+        if self.paid_up_lapse > 0.0 and self.months(sim) // 12 == self.premium_term:
+            return chance + (1.0 - chance) * _monthly(self.paid_up_lapse)
+        return chance
 
     def account_surrender_value(self, months: int) -> float:
         return less_acquisition(self.balance, self.acquisition_loading, months)

@@ -74,7 +74,8 @@ class _ProfitTest:
         # Interest is earned at the rate of discount, so later reserves cancel out of the present value.
         value = kept * (on_the_curve["net"] + flows["reserve"][flows["month"] == 0].sum())
         tvog = kept * (on_the_curve["net"] - mean["net"])
-        for_risk, premiums = risk_margin(run, self.cost_of_capital), on_the_curve["premium"]
+        for_risk = risk_margin(run, self.cost_of_capital) if self.cost_of_capital else 0.0
+        premiums = on_the_curve["premium"]
         share = 1 / premiums if premiums > 0 else math.nan
         return {
             "premium": premiums,
