@@ -81,6 +81,27 @@ def test_a_sensitivity_equals_the_run_that_it_stands_for():
     assert "floors_up" not in margins
 
 
+def test_only_the_quotes_of_a_smith_wilson_curve_move_and_only_the_year_after_premiums_is_shocked():
+    def run(shift=0.0, lapse=0.05):
+        curve = {
+            "method": "smith_wilson",
+            "years": [1, 20],
+            "rates": [0.02 + shift, 0.03 + shift],
+            "ufr": 0.04,
+        }
+        return load({"main": book(lapse=lapse)}, curve=curve)
+
+    table = projector.study("profit", run(), table="sensitivities", cost_of_capital=0).set_index("case")
+    shocked = [0.05] * 20 + [1 - 0.95 * 0.7, 0.05]
+    runs = {
+        "liquid_rates_down": run(-0.01),
+        "paid_up_lapse": run(lapse=shocked),
+        "lapses_up": run(lapse=0.06),
+    }
+    for case, own in runs.items():
+        assert table["margin"][case] == pytest.approx(margin(own, cost_of_capital=0)["margin"]["main"])
+
+
 def test_scenarios_from_a_file_have_no_sensitivity_to_rates():
     paths = pd.DataFrame({"month": range(1000), "interest_rate": 0.03})
     cases = set(projector.study("profit", designs("fixed", scenarios=paths), table="sensitivities")["case"])
