@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..notes import progress
+from ..errors import InputError
+from ..notes import log, progress
 from ..tables.cells import split_unit
 from ..tables.heading import named
 from ..tables.problems import Problem, Problems
 from ..tables.reader import read_chunks
 from ..tables.spec import FileSpec
-from ..tables.table import Table, bad_rows
-from .policy_columns import PolicyColumns
+from ..tables.table import Table
+from .control_totals import added, totals_by_status
+from .policy_columns import AS_WRITTEN, PolicyColumns
 from .policy_store import Chunks
 
 
@@ -29,6 +31,8 @@ class Policies:
     problems: Problems
     headers: dict[str, str] = attrs.Factory(dict)  # the file's header for each column of the product
     bad_ids: dict[int, str] = attrs.Factory(dict)  # by row
+    left_out: pd.DataFrame = attrs.Factory(lambda: added([]))  # the totals of the rows that are out of force
+    columns: PolicyColumns | None = None  # how the file was read; None for stored policies
 
     def without(self, rows: Iterable[int], problems: Problems) -> "Policies":
         """These policies less some rows, whose faults are among `problems`."""
@@ -55,6 +59,10 @@ def as_table(
     frame: pd.DataFrame, source: str, headers: dict[str, str], problems: Problems | None = None
 ) -> Table:
     """A chunk as a `Table`, whose columns answer to the product's names and to the file's own headers."""
+    if written := {name: name.removesuffix(AS_WRITTEN) for name in frame if str(name).endswith(AS_WRITTEN)}:
+        unread = {name: own for name, own in written.items() if own not in headers}
+        frame = frame.drop(columns=list(unread.values())).rename(columns=unread)
+    headers = {name: header for name, header in headers.items() if header == name or header not in frame}
     columns = named([str(name) for name in frame.columns])
     # Typed columns are already in plain units, so a unit in the file's header must not apply again.
     columns = [
@@ -78,18 +86,27 @@ def read_policies(
     problems, chunks = Problems(source, keep_all), Chunks()
     keys: list[NDArray[np.int64]] = []
     bad_ids: dict[int, str] = {}
+    left_out: list[pd.DataFrame] = []
     for table in read_chunks(content, source, spec, columns.expected, columns.is_numeric, problems):
-        frame = columns.read(table)
-        ids, bad = frame["policy_id"].to_numpy(), bad_rows(table)
+        rows = columns.read(table)
+        frame, bad = rows.in_force, rows.bad
+        ids = frame["policy_id"].to_numpy()
+        if rows.left_out is not None:
+            left_out.append(totals_by_status(rows.left_out, columns.product))
         if bad.any():
             if keep_all or len(bad_ids) < 10_000:
-                bad_ids.update(zip(table.rows[bad].tolist(), ids[bad], strict=True))
+                bad_ids.update(zip(frame.index[bad].tolist(), ids[bad], strict=True))
             frame, ids = frame[~bad], ids[~bad]
         keys.append(_hashes(ids.tolist()))
         chunks.append(frame)
         if len(keys) > 1:
             progress(f"Reading {source}", chunks.size, None)
-    policies = Policies(source, chunks, problems, columns.headers, bad_ids)
+    ended = added(left_out)
+    if len(ended):
+        if not chunks.size and not problems.found:
+            raise InputError(f"{source} has no policy in force. Check its column `{columns.headers['status']}`.")
+        log.info("%s: leaving out the rows that are not in force, %s in all.", source, f"{ended['rows'].sum():,}")
+    policies = Policies(source, chunks, problems, columns.headers, bad_ids, ended, columns)
     repeats = _repeats(policies, np.concatenate(keys))
     return policies.without(repeats, problems) if repeats else policies
 

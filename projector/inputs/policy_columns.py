@@ -1,9 +1,8 @@
-"""From the headers and cells of a policy file to a product's typed columns."""
+"""From the cells of a policy file to a product's typed columns."""
 
 import datetime
-import difflib
 import re
-from typing import Any, Literal
+from typing import Any
 
 import attrs
 import numpy as np
@@ -16,51 +15,30 @@ from ..contracts.shapes import Shape
 from ..errors import InputError, suggest
 from ..notes import note
 from ..tables.cells import TRUTHS, plain, text_of
-from ..tables.dates import Dates, months_between
 from ..tables.heading import Header
-from ..tables.numbers import Between, Vector
-from ..tables.table import Table, cells_of, decimal_mark, without_columns
+from ..tables.numbers import Between
+from ..tables.table import Table, bad_rows, cells_of, decimal_mark
+from .currency import Currency
+from .policy_calendar import Warn, check_issue_dates, read_calendar, warn_of_unread_terms
+from .policy_dates import PolicyDates, unchecked
+from .policy_headers import PolicyHeaders, Reading
+from .spellings import OUT_OF_FORCE
 
+# Marks a file's column that has the name of one of the product's, but was not read as it.
+AS_WRITTEN = " (as written)"
 _ID = Column("policy_id", Shape("text"), attrs.NOTHING)
 _COUNT = Column("count", Shape("float", bounds=Between(0)), 1.0)
-_ALIASES = {
-    "policy_id": ("id", "policy", "policy_no", "policy_number", "증권번호", "계약번호", "사번"),
-    "count": ("policy_count", "건수", "계약건수", "보유건수"),
-    "sex": ("gender", "성별"),
-    "age": ("나이", "연령", "현재연령", "현재나이"),
-    "issue_age": ("age_at_entry", "entry_age", "가입연령", "가입나이"),
-    "duration": ("경과월수", "경과개월", "경과개월수"),
-    "term": ("policy_term", "보험기간"),
-    "premium": ("monthly_premium", "보험료", "월보험료", "월납보험료", "영업보험료"),
-    "premium_term": ("납입기간", "보험료납입기간"),
-    "sum_assured": ("sum_insured", "가입금액", "보험가입금액", "보험금액"),
-    "spouse_sex": ("배우자성별",),
-    "spouse_age": ("배우자나이", "배우자연령"),
-    "birth_date": ("date_of_birth", "dob", "생년월일", "생일"),
-    "issue_date": ("date_of_issue", "계약일", "계약일자", "가입일", "가입일자"),
-    "spouse_birth_date": ("배우자생년월일",),
-    "hire_date": ("입사일", "입사일자"),
-}
-# A column that is absent can be worked out as the time between two dates. None is the valuation date.
-_FROM_DATES = {
-    "age": ("birth_date", None),
-    "issue_age": ("birth_date", "issue_date"),
-    "spouse_age": ("spouse_birth_date", None),
-    "duration": ("issue_date", None),
-    "service": ("hire_date", None),
-}
 _PLAIN_BYTES = bytes(set(range(33, 127)) - set(b'+"'))
 _MANGLED_ID = re.compile(r"\d(\.\d+)?[eE]\+\d\d")
 
 
-@attrs.frozen(kw_only=True)
-class Reading:
-    """A book's keys that say how its policy file is read."""
+@attrs.frozen(eq=False)
+class Rows:
+    """One chunk of a policy file."""
 
-    columns: dict[str, str] = attrs.Factory(dict)
-    values: dict[str, dict[str, Any]] = attrs.Factory(dict)
-    ignore: tuple[str, ...] = ()
-    age_basis: Literal["last_birthday", "nearest_birthday"] | None = None
+    in_force: pd.DataFrame  # typed columns, then the file's other columns as text
+    bad: NDArray[np.bool_]  # which of those rows have a fault
+    left_out: pd.DataFrame | None  # the rows that are out of force, as far as they can be read
 
 
 class PolicyColumns:
@@ -69,104 +47,110 @@ class PolicyColumns:
     def __init__(
         self, product: Product, reading: Reading, valuation_date: datetime.date, group: str | None
     ) -> None:
-        self.product, self.group, self.future_told = product, group, False
+        self.product, self.group = product, group
         self.columns, self.reading = (_ID, _COUNT, *product.columns), reading
         self.today = np.datetime64(valuation_date, "D")
-        own = {column.name: column.aliases for column in self.columns}
-        dates = {date: () for name in own for date in _FROM_DATES.get(name, ()) if date}
-        self.names = {
-            name: (reading.columns[name],)
-            if name in reading.columns
-            else (name, *more, *_ALIASES.get(name, ()))
-            for name, more in (dates | own).items()
-        }
-        for key, given in (("columns", reading.columns), ("values", reading.values)):
-            for name in given.keys() - self.names.keys():
-                raise InputError(
-                    f"{key}.{name}: {product.name} has no such column. {suggest(name, self.names)}"
-                )
+        self.matched, self.currency = PolicyHeaders(product, self.columns, reading), Currency()
+        names, self.headers = self.matched.names, self.matched.found
         numbers = [column.name for column in self.columns if column.shape.kind in ("int", "float")]
-        self._numeric = {plain(each) for name in numbers for each in self.names[name]}
-        self._numeric -= {plain(each) for name in self.names.keys() - numbers for each in self.names[name]}
-        self.headers: dict[str, str] = {}
-        self.others: list[str] = []
+        # A mode's codes, such as `01`, keep their text for `values`.
+        numbers = [name for name in numbers if name != "premium_every" or name not in self.matched.terms]
+        self._numeric = {plain(each) for name in numbers for each in names[name]}
+        self._numeric -= {plain(each) for name in names.keys() - numbers for each in names[name]}
+        self._told: set[str] = set()
+        self.others: dict[str, str] = {}  # the headers that are kept as text, by their names in a chunk
 
     @property
     def expected(self) -> list[str]:
         """Every header that has a meaning."""
-        return [name for names in self.names.values() for name in names]
+        return [name for names in self.matched.names.values() for name in names]
 
     def is_numeric(self, header: Header) -> bool:
         """Whether a column will be read as numbers."""
         return header.answers_to(self._numeric)
 
-    def read(self, table: Table) -> pd.DataFrame:
-        """Typed columns, then the file's other columns as text. Faults go to the table's `Problems`."""
+    def read(self, table: Table) -> Rows:
+        """Type a chunk, and set aside the rows that are out of force. Faults go to the table's `Problems`."""
         if not self.headers:
             self._match(table)
-        dates: dict[str, Dates] = {}
-        typed = {column.name: self._column(table, column, dates) for column in self.columns}
-        typed |= {header: table.texts(header) for header in self.others}
-        return frame_of(typed, table.rows, decimal_mark(table))
+        status, left_out = self._statuses(table), None
+        if status is not None and (out := self._out_of_force(status)).any():
+            # An ended policy often has blanks, and nothing rests on it but the control totals.
+            ended = unchecked(table.take(out))
+            typed = self._typed(ended, None, lambda topic, message: None) | {"status": status[out]}
+            left_out, table, status = frame_of(typed, ended.rows, None), table.take(~out), status[~out]
+        typed = self._typed(table, status, self._warn)
+        typed |= {name: table.texts(header) for name, header in self.others.items()}
+        amounts = [each.name for each in self.columns if each.shape.kind == "float"]
+        stated = self.matched.stated(table, "currency")
+        self.currency.read(table, stated and stated.header, filter(None, map(self.headers.get, amounts)))
+        return Rows(frame_of(typed, table.rows, decimal_mark(table)), bad_rows(table), left_out)
 
     def _match(self, table: Table) -> None:
-        ignored = {table.need(name) for name in self.reading.ignore}
-        mapped = {name: table.need(header) for name, header in self.reading.columns.items()}
-        free = without_columns(table, {*ignored, *mapped.values()})
-        for name, names in self.names.items():
-            if header := mapped.get(name) or free.find(*names):
-                self.headers[name] = header
-        unused = [header for header in free.headers if header not in self.headers.values()]
-        faults = [fault for column in self.columns if (fault := self._absence(column, unused))]
-        if faults:
-            raise InputError("\n".join(f"{table.source} {fault}" for fault in faults))
+        self.matched.match(table)
         own = {column.name for column in self.columns}
         read = {header for name, header in self.headers.items() if name in own}
-        self.others = [header for header in table.headers if header not in {*read, *ignored, *own}]
-        self._tell_of_unread(table, [header for header in unused if header != table.find(self.group or "?")])
+        # Groups and segments may go by the file's own words for these.
+        read -= {self.headers.get(name) for name in ("status", "premium_every") if name in self.matched.terms} - own
+        self.others = {
+            header + AS_WRITTEN * (header in own): header
+            for header in table.headers
+            if header not in read and header not in self.matched.ignored
+        }
 
-    def _tell_of_unread(self, table: Table, unread: list[str]) -> None:
-        """A header that was not recognised would otherwise leave its column at the default, unseen."""
-        absent = [each.name for each in self.columns if each.name not in self.headers]
-        absent = [name for name in absent if not self._has_dates_for(name)]
-        if unread and absent:
-            note(
-                f"{table.source} has no {' or '.join(f'`{name}`' for name in absent)}, so the default holds. "
-                f"No column of {self.product.name} reads {', '.join(unread)}; "
-                f'if one should, set columns = {{ {absent[-1]} = "…" }}.'
-            )
+    def _warn(self, topic: str, message: str) -> None:
+        if topic not in self._told:
+            self._told.add(topic)
+            note(message)
 
-    def _has_dates_for(self, name: str) -> bool:
-        return name in _FROM_DATES and all(date in self.headers for date in _FROM_DATES[name] if date)
+    def _status_column(self) -> Column | None:
+        return next((each for each in self.columns if each.name == "status"), None)
 
-    def _absence(self, column: Column, unused: list[str]) -> str:
-        name = column.name
-        if name in self.headers:
-            return ""
-        if self._has_dates_for(name):
-            if name.endswith("age") and self.reading.age_basis is None:
-                return (
-                    f"gives dates in place of `{name}`. "
-                    'Set age_basis = "last_birthday" or "nearest_birthday".'
-                )
-            return ""
-        required = column.default is attrs.NOTHING
-        close = difflib.get_close_matches(plain(name), list(map(plain, unused)), 1, 0.6 if required else 0.85)
-        like = next((header for header in unused if plain(header) in close), None)
-        remedy = f'columns = {{ {name} = "{like or "its header"}" }}'
-        if required:
-            found = (
-                f"Is it `{like}`?" if like else f"Its unused columns are: {', '.join(unused[:20]) or 'none'}."
-            )
-            return f"has no column `{name}`. {found} Add it, or set {remedy}."
-        if like:
-            return (
-                f"has `{like}` but no `{name}`. "
-                f'If they are the same, set {remedy}; if not, ignore = ["{like}"].'
-            )
-        return ""
+    def _statuses(self, table: Table) -> "pd.Categorical[str] | None":
+        stated, column = self.matched.stated(table, "status"), self._status_column()
+        if stated is None:
+            return None
+        if column is None:
+            return stated.statuses(("active",), "active")
+        return stated.statuses(column.shape.options, column.default if column.default else "active")
 
-    def _column(self, table: Table, column: Column, dates: dict[str, Dates]) -> Any:
+    def _out_of_force(self, status: "pd.Categorical[str]") -> NDArray[np.bool_]:
+        column = self._status_column()
+        return np.asarray(status.isin(set(OUT_OF_FORCE) - set(column.shape.options if column else ())))
+
+    def _typed(self, table: Table, status: "pd.Categorical[str] | None", warn: Warn) -> dict[str, Any]:
+        matched = self.matched
+        dates = PolicyDates(table, self.headers, self.today, self.reading.age_basis == "nearest_birthday")
+        # Columns that need their dates filled in come first, since each date is read only once.
+        first = sorted(self.columns, key=lambda column: column.name in matched.since)
+        typed = {
+            column.name: self._column(table, column, dates)
+            for column in first
+            if column.name not in matched.terms
+        }
+        if matched.is_policy:
+            read_calendar(table, matched, dates, typed, warn)
+            typed["status"] = self._own_status(table, status)
+        else:
+            warn_of_unread_terms(table, matched, status, typed, warn)
+        check_issue_dates(table, matched, dates, typed, warn)
+        return {column.name: typed[column.name] for column in self.columns}
+
+    def _own_status(self, table: Table, status: "pd.Categorical[str] | None") -> "pd.Categorical[str]":
+        column = self._status_column()
+        assert column is not None
+        options = column.shape.options
+        if status is None:
+            return _all_of(column.default, options, len(table))
+        table.refuse(
+            np.asarray(status.codes >= len(options)),
+            self.headers["status"],
+            lambda at: f"{self.product.name} cannot value a policy that is {status[at]}; its statuses are "
+            f"{', '.join(options)}, so give it one of those or take the row out",
+        )
+        return status.set_categories(pd.Index(options, dtype=object))
+
+    def _column(self, table: Table, column: Column, dates: PolicyDates) -> Any:
         shape, header = column.shape, self.headers.get(column.name)
         blank = shape.optional or (column.default is not attrs.NOTHING and column is not _COUNT)
         default: Any = None if column.default is attrs.NOTHING else column.default
@@ -185,7 +169,7 @@ class PolicyColumns:
             if header:
                 chosen: Any = table.choices(header, shape.options, blank=blank, spellings=spellings)
             else:
-                chosen = pd.Categorical([None] * len(table), pd.Index(shape.options, dtype=object))
+                chosen = _all_of(default, shape.options, len(table))
             return chosen if default is None else chosen.fillna(default)
         if header and shape.kind == "bool":
             truths = {word: str(truth).lower() for word, truth in (TRUTHS | spellings).items()}
@@ -198,38 +182,14 @@ class PolicyColumns:
             values = table.numbers(
                 header, blank=blank, whole=whole, bounds=shape.bounds, unit=_unit(column.name)
             )
-        elif self._has_dates_for(column.name):
-            values = self._from_dates(table, column, blank, dates)
+        elif column.name in self.matched.since:
+            values = dates.months_since(*self.matched.since[column.name])
+            table.refuse(np.isnan(values) & (not blank), "", f"it has no date for `{column.name}`; give one")
+        elif self.matched.has_dates_for(column.name):
+            values = dates.column(column, blank)
         else:
-            values = np.full(len(table), np.nan)
+            return np.full(len(table), np.nan if default is None else float(default))
         return values if default is None else np.where(np.isnan(values), float(default), values)
-
-    def _from_dates(self, table: Table, column: Column, blank: bool, dates: dict[str, Dates]) -> Vector:
-        names = _FROM_DATES[column.name]
-        for name in names:
-            if name and name not in dates:
-                dates[name] = table.dates(self.headers[name], blank=blank)
-        start, end = (dates[name] if name else np.full(len(table), self.today) for name in names)
-        values = months = months_between(start, end)
-        if column.name.endswith("age"):
-            values = np.where(
-                months < 0, -1, (months + 6 * (self.reading.age_basis == "nearest_birthday")) // 12
-            )
-        elif column.name == "service":
-            values = months // 12 if column.shape.kind == "int" else months / 12
-        elif (months < 0).any() and not self.future_told:
-            self.future_told, at = True, np.nanargmin(months)
-            note(
-                f"{table.source}: policies issued after the valuation date are projected as new business, "
-                f"such as row {table.rows[at]}, on {start[at]}."
-            )
-        bounds = column.shape.bounds
-        table.refuse(
-            (values < bounds.low) | (values > bounds.high),
-            self.headers[names[0]],
-            lambda at: f"{start[at]} gives {column.name} = {values[at]:g} on {end[at]}; check the dates",
-        )
-        return values
 
 
 def frame_of(columns: dict[str, Any], rows: NDArray[np.int64], decimal: str | None) -> pd.DataFrame:
@@ -243,6 +203,9 @@ def frame_of(columns: dict[str, Any], rows: NDArray[np.int64], decimal: str | No
 
 def with_defaults(frame: pd.DataFrame, product: Product) -> pd.DataFrame:
     """Stored policies, with the optional columns that their product has gained since."""
+    # The run kept as text any column of its file that the product did not have then.
+    unread = [each.name for each in product.columns if each.shape.kind != "text" and each.name in frame]
+    frame.rename(columns={name: name + AS_WRITTEN for name in unread if frame[name].dtype == object}, inplace=True)
     for column in (column for column in product.columns if column.name not in frame):
         if column.default is attrs.NOTHING:
             raise InputError(
@@ -252,6 +215,12 @@ def with_defaults(frame: pd.DataFrame, product: Product) -> pd.DataFrame:
         kind: Any = {"text": object, "choice": "category"}.get(column.shape.kind, float)
         frame[column.name] = pd.Series([column.default] * len(frame), frame.index, dtype=kind)
     return frame
+
+
+def _all_of(option: Any, options: tuple[str, ...], size: int) -> "pd.Categorical[str]":
+    categories: Any = pd.Index(options, dtype=object)
+    code = options.index(option) if option in options else -1
+    return pd.Categorical.from_codes(np.full(size, code, np.int16), categories)
 
 
 def _unit(name: str) -> str:

@@ -1,0 +1,114 @@
+"""`Policy`: the terms that most insurance contracts share, and the calendar that follows from them."""
+
+import math
+from typing import Annotated, Literal
+
+import attrs
+
+from ..tables.numbers import Between
+from .declare import contract
+from .sim import NEVER, Sim
+
+Years = Annotated[int, Between(1, 130)]
+_FOR_LIFE = 1000  # years
+# Named, so that a product whose `status` lacks this option is not told that it compares with one.
+_PAID_UP = "paid_up"
+
+
+@attrs.frozen(init=False)
+class MonthsSince:
+    """Marks a float column that is worked out from a date in the policy file.
+
+    `Annotated[float | None, MonthsSince("start_date", "issue_date")] = None` holds the months, with their
+    fraction, from the first of these dates that a row fills in to the valuation date. It is negative for a
+    later date, and takes its default where the row has none. Two month ends are whole months apart.
+    """
+
+    dates: tuple[str, ...]
+
+    def __init__(self, *dates: str) -> None:
+        self.__attrs_init__(dates)  # type: ignore[attr-defined]
+
+
+@contract
+class Policy:
+    """A base class for products, with the columns of an in-force extract in all their usual spellings.
+
+    A product may declare one of these columns again, to require it, to change its default, or to give
+    `status` other options. Its own `premium` column, if it has one, holds one instalment.
+    """
+
+    duration: Annotated[int, Between(-1200, 1800)]  # months since issue; negative if still to be issued
+    term: Years | None = None  # None is for life
+    premium_term: Years | None = None  # None is the whole term
+    premium_every: Annotated[int, Between(0, 120)] = 1  # months between instalments; 0 is a single premium
+    status: Literal["active", "waived", "paid_up"] = "active"
+
+    # These two come from dates, and are in months.
+    due_offset: Annotated[float, Between(0, 1)] = 0.0  # from the start of a month to the policy's due day
+    term_shortfall: Annotated[float, Between(0, 12)] = 0.0  # from the maturity date to the next anniversary
+
+    @property
+    def years_of_cover(self) -> int:
+        """The term. A product overrides this to say where cover for life ends."""
+        return _FOR_LIFE if self.term is None else self.term
+
+    @property
+    def months_left(self) -> float:
+        """The months, with their fraction, from the valuation date to the end of cover."""
+        # A new policy is taken to start with its month, and so ends with one too.
+        offset = self.due_offset if self.duration > 0 else 0.0
+        return 12 * self.years_of_cover - self.duration + offset - self.term_shortfall
+
+    @property
+    def premium_months(self) -> int:
+        """The length of the premium term, in months from issue."""
+        if self.premium_every == 0:
+            return 1
+        months = 12 * self.years_of_cover - int(self.term_shortfall)
+        return months if self.premium_term is None else min(months, 12 * self.premium_term)
+
+    @property
+    def instalments_a_year(self) -> float:
+        """How many instalments make a year's premiums; 1 for a single premium."""
+        return 12 / self.premium_every if self.premium_every else 1.0
+
+    def policy_month(self, sim: Sim) -> int:
+        """The policy month that begins in this month. It is 0 at issue."""
+        return self.duration + sim.month
+
+    def policy_year(self, sim: Sim) -> int:
+        """The completed years since issue. The last days of cover belong to the last year."""
+        return min(sim.years_since(-self.duration), self.years_of_cover - 1)
+
+    def issue_month(self, sim: Sim) -> int:
+        """The month of issue, which is negative if it is past."""
+        return -self.duration
+
+    def expiry_month(self, sim: Sim) -> int:
+        """The first month with no cover: 0 if cover has ended, and never if it is for life."""
+        return NEVER if self.years_of_cover == _FOR_LIFE else max(math.ceil(self.months_left), 0)
+
+    def instalment_due(self, sim: Sim) -> bool:
+        """Whether an instalment falls due in this month, be it paid or waived."""
+        month = self.policy_month(sim)
+        if month < 0 or month >= self.premium_months or self.status == _PAID_UP:
+            return False
+        return self.premium_every <= 1 or month % self.premium_every == 0
+
+    def premium_due(self, sim: Sim) -> bool:
+        """Whether the holder pays an instalment in this month."""
+        return self.status == "active" and self.instalment_due(sim)
+
+    def cover(self, sim: Sim) -> float:
+        """The share of this month that is covered. It is below 1 only where cover ends within the month."""
+        return min(max(self.months_left - sim.month, 0.0), 1.0)
+
+    def while_covered(self, sim: Sim, chance: float) -> float:
+        """A monthly chance, cut down to the part of this month that is covered."""
+        last = math.floor(self.months_left)
+        share = self.months_left - last
+        # Telling the time through `years_since` lets compiled code keep the chance for a year.
+        if share == 0.0 or sim.years_since(last) < 0:
+            return chance
+        return 1.0 - math.pow(1.0 - chance, share)

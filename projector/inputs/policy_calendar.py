@@ -1,0 +1,166 @@
+"""Put a row's terms and dates together into the calendar of a `Policy`, and doubt those that disagree."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ..contracts.product import Column
+from ..tables.numbers import Vector
+from ..tables.table import Mask, Table, bad_rows
+from .policy_dates import PolicyDates, months_since, unchecked
+from .policy_headers import PolicyHeaders
+from .policy_terms import are, check_bounds, instalments, premium_period, stated_years, years_to
+
+Warn = Callable[[str, str], None]  # takes a topic, of which only the first warning is given, and the message
+
+
+def read_calendar(
+    table: Table, matched: PolicyHeaders, dates: PolicyDates, typed: dict[str, Any], warn: Warn
+) -> None:
+    """Add a `Policy`'s term, premium term and premium mode to its other typed columns."""
+    columns, headers = {column.name: column for column in matched.columns}, matched.found
+    dated = "duration" not in headers and "issue_date" in headers
+    if dated:
+        typed["due_offset"] = np.nan_to_num(typed["duration"] - dates.months_since("issue_date"))
+    _read_term(table, matched, dates, typed, columns["term"], warn, dated=dated)
+
+    column, mode = columns["premium_every"], matched.stated(table, "premium_every")
+    every = mode.modes() if mode else np.full(len(table), np.nan)
+    if mode:
+        check_bounds(table, mode.header, column, every)
+    elif "premium" in headers and premium_period(headers["premium"]) == 0:
+        every[:] = 0
+
+    years = np.full(len(table), np.nan)
+    if stated := matched.stated(table, "premium_term"):
+        header = stated.header
+        spans, years = stated_years(stated, typed, dates.today, dated=dated)
+        single = are(spans, "single")
+        table.refuse(single & (every > 0), header, "it is a single premium, but the mode is not; mend one")
+        every[single] = 0
+        years[every == 0] = np.nan
+        years = _or_default(table, header, columns["premium_term"], years, (spans < 0) & (every != 0))
+        broken = np.floor(years) < years
+        table.refuse(broken, header, lambda at: f"{years[at]:g} is not a whole number of years; round it")
+        check_bounds(table, header, columns["premium_term"], np.where(broken, np.nan, years))
+        table.refuse(
+            (years > typed["term"]) & ~bad_rows(table),
+            header,
+            lambda at: f"premiums for {years[at]:g} years outlast the term of {typed['term'][at]:g}; mend one",
+        )
+    elif columns["premium_term"].default is not None:
+        years[:] = columns["premium_term"].default
+    typed["premium_term"] = years
+    typed["premium_every"] = _or_default(table, mode.header if mode else "", column, every, np.isnan(every))
+    if "premium" in headers and "premium" in columns:
+        typed["premium"] = instalments(table, headers["premium"], typed)
+
+
+def _read_term(
+    table: Table,
+    matched: PolicyHeaders,
+    dates: PolicyDates,
+    typed: dict[str, Any],
+    column: Column,
+    warn: Warn,
+    *,
+    dated: bool,
+) -> None:
+    years, blank, header = np.full(len(table), np.nan), np.ones(len(table), bool), ""
+    if stated := matched.stated(table, "term"):
+        spans, years = stated_years(stated, typed, dates.today, dated=dated)
+        blank, header = spans < 0, stated.header
+        endless = are(spans, "single") | (are(spans, "whole") & (not column.shape.optional))
+        table.refuse(endless, header, f"{matched.product.name} needs cover that ends; give its years")
+        broken = (np.floor(years) < years) & are(spans, "years") & (np.round(12 * years, 9) % 1 > 0)
+        table.refuse(broken, header, lambda at: f"{years[at]:g} is not a whole number of months; round it")
+    if maturity := matched.found.get("maturity_date"):
+        ends = (unchecked(table) if stated else table).dates(maturity, blank=True)
+        by_date = years_to(-months_since(ends, dates.today), typed, dated=dated)
+        if (differ := (np.abs(by_date - years) > 1 / 12) & ~bad_rows(table)).any():
+            at = differ.argmax()
+            warn(
+                "maturity",
+                f"{table.source}: `{header}` and `{maturity}` disagree, as in row {table.rows[at]}, where "
+                f"{ends[at]} is {by_date[at]:.3g} years from issue and not {years[at]:g}. `{header}` is used; "
+                f'to use the date, set ignore = ["{header}"].',
+            )
+        years, header = np.where(blank, by_date, years), header or maturity
+        blank &= np.isnan(by_date)
+    years = _or_default(table, header, column, years, blank)
+    typed["term"] = np.ceil(years)
+    if header:
+        check_bounds(table, header, column, typed["term"])
+        if (short := typed["term"] > years).any():
+            shortfall = np.round(12 * (typed["term"] - years), 9)
+            typed["term_shortfall"] = np.where(short, shortfall, typed["term_shortfall"])
+
+
+def _or_default(table: Table, header: str, column: Column, values: Vector, blank: Mask) -> Vector:
+    if column.default is attrs.NOTHING:
+        table.refuse(blank & ~bad_rows(table), header, "it is blank; fill it in")
+    elif column.default is not None:
+        values[blank] = column.default
+    return values
+
+
+def check_issue_dates(
+    table: Table, matched: PolicyHeaders, dates: PolicyDates, typed: dict[str, Any], warn: Warn
+) -> None:
+    """Warn of dates after the valuation date, and of a `duration` that its date contradicts."""
+    header = matched.found.get("issue_date")
+    if header is None or "duration" not in typed or typed["duration"].dtype.kind != "f":
+        return
+    if "duration" not in matched.found:
+        issued = dates.of("issue_date")
+        if (future := issued > dates.today).any():
+            at = future.argmax()
+            warn(
+                "future",
+                f"{table.source}: policies issued after the valuation date are projected as new business, "
+                f"such as row {table.rows[at]}, on {issued[at]}. If they are not, check `valuation_date`; "
+                "if they are, give a negative `duration` in place of the date.",
+            )
+        return
+    issued, duration = unchecked(table).dates(header, blank=True), typed["duration"]
+    months = months_since(issued, dates.today)
+    # Completed months agree with the date, unless they bring back the issue or a whole year's premium.
+    every = typed["premium_every"] if matched.is_policy else np.ones(len(table))
+    again = (duration < months) & ((duration == 0) | ((every > 1) & (duration % np.maximum(every, 1) == 0)))
+    if (differ := ((np.abs(duration - months) >= 1) | again) & ~bad_rows(table)).any():
+        at, own = differ.argmax(), matched.found["duration"]
+        warn(
+            "duration",
+            f"{table.source}: `{own}` and `{header}` disagree, as in row {table.rows[at]}, where {issued[at]} "
+            f"gives a duration of {np.ceil(months[at]):g} and not {duration[at]:g}. `{own}` is used; "
+            f'to use the date, set ignore = ["{own}"].',
+        )
+
+
+def warn_of_unread_terms(
+    table: Table, matched: PolicyHeaders, status: "pd.Categorical[str] | None", typed: dict[str, Any], warn: Warn
+) -> None:
+    """Warn where a file states a term that a product which is not a `Policy` has no column for."""
+    trial, unusual = unchecked(table), dict[str, Mask]()
+    if status is not None:
+        harmless = ["active"] if matched.takes_premiums else ["active", "waived", "paid_up"]
+        unusual["status"] = ~np.asarray(status.isin(harmless))
+    if stated := matched.stated(trial, "premium_every"):
+        unusual["premium_every"] = np.nan_to_num(stated.modes(), nan=1) != 1
+    for name in ("term", "premium_term"):
+        if stated := matched.stated(trial, name):
+            spans, years = stated.spans()
+            whole_term = are(spans, "years") & (years == typed.get("term", np.nan))
+            unusual[name] = (spans >= 0) & ~are(spans, "whole") & ~whole_term
+    for name, rows in unusual.items():
+        if rows.any():
+            at, header, product = rows.argmax(), matched.found[name], matched.product.name
+            warn(
+                name,
+                f"{table.source}: `{header}` says `{table.texts(header)[at][:40]}` in row {table.rows[at]}, but "
+                f"{product} has no `{name}` and takes no account of it. To apply it, derive the product from "
+                f'projector.Policy; if it does not matter, set ignore = ["{header}"].',
+            )
