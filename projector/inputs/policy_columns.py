@@ -22,6 +22,7 @@ from .currency import Currency
 from .policy_calendar import Warn, check_issue_dates, read_calendar, warn_of_unread_terms
 from .policy_dates import PolicyDates, unchecked
 from .policy_headers import PolicyHeaders, Reading
+from .policy_terms import Stated, check_bounds
 from .spellings import OUT_OF_FORCE
 
 # Marks a file's column that has the name of one of the product's, but was not read as it.
@@ -54,7 +55,7 @@ class PolicyColumns:
         names, self.headers = self.matched.names, self.matched.found
         numbers = [column.name for column in self.columns if column.shape.kind in ("int", "float")]
         # A mode's codes, such as `01`, keep their text for `values`.
-        numbers = [name for name in numbers if name != "premium_every" or name not in self.matched.terms]
+        numbers = [name for name in numbers if not self._is_mode(name)]
         self._numeric = {plain(each) for name in numbers for each in names[name]}
         self._numeric -= {plain(each) for name in names.keys() - numbers for each in names[name]}
         self._told: set[str] = set()
@@ -85,6 +86,9 @@ class PolicyColumns:
         stated = self.matched.stated(table, "currency")
         self.currency.read(table, stated and stated.header, filter(None, map(self.headers.get, amounts)))
         return Rows(frame_of(typed, table.rows, decimal_mark(table)), bad_rows(table), left_out)
+
+    def _is_mode(self, name: str) -> bool:
+        return self.matched.is_policy and name in ("premium_every", "payment_every")
 
     def _match(self, table: Table) -> None:
         self.matched.match(table)
@@ -177,6 +181,10 @@ class PolicyColumns:
                 raise InputError(f"values.{column.name}: map each value to true or false.")
             codes = table.choices(header, ("false", "true"), blank=blank, spellings=truths).codes
             values = np.where(codes < 0, np.nan, codes)
+        elif header and self._is_mode(column.name):
+            values = Stated(table, column.name, header, spellings).modes()
+            table.refuse(np.isnan(values) & ~bad_rows(table) & (not blank), header, "it is blank; fill it in")
+            check_bounds(table, header, column, values)
         elif header:
             whole = shape.kind == "int"
             values = table.numbers(

@@ -20,6 +20,7 @@ from .policy_terms import Stated
 from .spellings import ALIASES, LOOSE_HEADERS, MODES, PREMIUM_HEADERS, STATUSES, TERM_HEADERS
 
 _CODE = re.compile(r"(?:cd|code|nm|name|type|flag|desc|amt|amount|코드|구분|구분코드|명|유형|값)$")
+_MOST_SAMPLED = 300  # rows, and columns
 # Words that give away what a column holds, whatever its header.
 _TELLING = {
     "status": {word for word in STATUSES if word not in ("정상", "유지", "normal", "active", "death", "사망")},
@@ -84,7 +85,8 @@ class PolicyHeaders:
             if header := next(filter(None, map(rest.find, PREMIUM_HEADERS)), None):
                 self.found["premium"] = header
         doubts = [self._find_term(name, free) for name in self.terms if name not in mapped]
-        self.unused = [header for header in free.headers if header not in self.found.values()]
+        used = set(self.found.values())
+        self.unused = [header for header in free.headers if header not in used]
         if faults := [fault for column in self.columns if (fault := self._absence(column))]:
             raise InputError("\n".join(f"{table.source} {fault}" for fault in faults))
         for doubt in filter(None, doubts + [self._near_miss(name, table) for name in self.names]):
@@ -177,11 +179,12 @@ class PolicyHeaders:
             return ""
         known = {plain(each) for each in self.names[name]}
         names = list(known - set(LOOSE_HEADERS))
-        first = table.take(np.arange(len(table)) < 200)
+        telling = _TELLING.get(name) if name in self.terms and len(self.unused) <= _MOST_SAMPLED else None
+        first = table.take(np.arange(len(table)) < _MOST_SAMPLED) if telling else table
         for header in (each for each in self.unused if not Header(each).answers_to(known)):
             bare = split_unit(header)[0]
             near = _CODE.sub("", bare) in known or difflib.get_close_matches(bare, names, 1, 0.85)
-            if near or (name in self.terms and _TELLING.get(name, set()) & set(map(plain, first.texts(header)))):
+            if near or (telling and telling & set(map(plain, first.texts(header)))):
                 return (
                     f"`{header}` is not read, but looks like `{name}`. If it is, set "
                     f'columns = {{ {name} = "{header}" }}; if not, ignore = ["{header}"].'

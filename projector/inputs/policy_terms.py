@@ -63,7 +63,7 @@ class Stated:
 
     def meaning(self, read: Callable[[str], Any], text: str) -> Any:
         """What the run file maps a cell to. A number there counts months or years, as the column does."""
-        unit = {"premium_every": " months", "status": ""}.get(self.name, " years")
+        unit = "" if self.name == "status" else " months" if self.name.endswith("every") else " years"
         try:
             return read(text + unit if text.isdigit() else text)
         except BadCell as error:
@@ -88,8 +88,8 @@ class Stated:
     def modes(self) -> Vector:
         """The months between instalments; NaN where blank."""
         name = plain(self.header)
-        unclear = name != "premiumevery" and not re.search("month|개월|월수", name)
-        unclear &= name in map(plain, TERM_HEADERS[self.name]) or bool(re.search("freq|mode|year|회|주기", name))
+        unclear = not re.search("every|month|개월|월수", name)
+        unclear &= name in map(plain, TERM_HEADERS["premium_every"]) or bool(re.search("freq|mode|year|회|주기", name))
         doubtful: list[str] = []
 
         def read(text: str) -> float:
@@ -102,7 +102,7 @@ class Stated:
                     return np.nan
             if months is None:
                 raise BadCell(
-                    f"`{text[:40]}` is not a premium mode; write monthly, quarterly, half-yearly, annual or "
+                    f"`{text[:40]}` is not a mode of payment; write monthly, quarterly, half-yearly, annual or "
                     "single (월납, 3개월납, 6개월납, 연납, 일시납), or map it under `values`"
                 )
             return float(months)
@@ -115,8 +115,8 @@ class Stated:
             )
             raise InputError(
                 f"{self.table.source}, column `{self.header}`: `{doubtful[0]}` may be the months between "
-                f"instalments, or the instalments in a year. For months, set values.premium_every = "
-                f"{{ {months} }}; for instalments a year, values.premium_every = {{ {times} }}."
+                f"instalments, or the instalments in a year. For months, set values.{self.name} = "
+                f"{{ {months} }}; for instalments a year, values.{self.name} = {{ {times} }}."
             )
         return values
 

@@ -36,7 +36,7 @@ AGE_HEADERS = {
 }
 # The headers that state each term, the surest first.
 TERM_HEADERS = {
-    "status": ("status", "계약상태", "policy_status", "contract_status", "유지상태", "상태"),
+    "status": ("status", "계약상태", "policy_status", "contract_status", "유지상태", "재직상태", "재직구분", "상태"),
     "premium_every": (
         *("premium_every", "납입주기", "보험료납입주기", "premium_mode", "premium_frequency", "payment_mode"),
         *("payment_frequency", "pay_mode", "billing_frequency", "납입방법", "납방", "frequency", "mode"),
@@ -50,7 +50,7 @@ TERM_HEADERS = {
     "currency": ("currency", "통화", "통화코드", "통화구분", "currency_code", "ccy", "화폐"),
 }
 # These often head something else, so other values under them are no surprise.
-LOOSE_HEADERS = ("상태", "납입방법", "frequency", "mode")
+LOOSE_HEADERS = ("상태", "재직구분", "납입방법", "frequency", "mode")
 
 
 def _meanings(words: dict[Meaning, str]) -> dict[str, Meaning]:
@@ -70,19 +70,19 @@ PREMIUM_HEADERS = _meanings(
 )
 MODES = _meanings(
     {
-        1: "monthly month 월납 월 매월",
+        1: "monthly month 월납 월 매월 월지급 매월지급",
         2: "bimonthly 격월납",
-        3: "quarterly quarter 분기납 분기",
-        6: "half_yearly semiannual semiannually 반기납 반년납 반기",
-        12: "annual annually yearly year 연납 년납 1년납 1년 연 매년",
+        3: "quarterly quarter 분기납 분기 분기지급",
+        6: "half_yearly semiannual semiannually 반기납 반년납 반기 반기지급",
+        12: "annual annually yearly year 연납 년납 1년납 1년 연 매년 연지급 매년지급",
         0: "single single_premium single_pay lump_sum 일시납 일시",
     }
 )
-OUT_OF_FORCE = ("lapsed", "surrendered", "matured", "terminated")
+OUT_OF_FORCE = ("lapsed", "surrendered", "matured", "deceased", "terminated")
 STATUSES = _meanings(
     {
         "active": "active in_force premium_paying paying normal reinstated "
-        "정상 유지 정상유지 유지중 유효 납입중 부활",
+        "정상 유지 정상유지 유지중 유효 납입중 부활 재직 연금지급중 연금개시 in_payment employed",
         "waived": "waived waiver premium_waived premium_waiver waiver_of_premium 납입면제 납면 보험료납입면제",
         "paid_up": "paid_up fully_paid fully_paid_up reduced_paid_up 납입완료 완납 납입만료 감액완납",
         "disabled": "disabled in_claim on_claim 장해 장애 지급중",
@@ -90,7 +90,8 @@ STATUSES = _meanings(
         "surrendered": "surrendered surrender 해지 해약 중도해지",
         "matured": "matured maturity expired 만기 만료 만기소멸",
         "terminated": "terminated cancelled canceled ended extinct extinguished void inactive out_of_force "
-        "not_in_force dead death died deceased 소멸 사망 사망소멸 취소 철회 청약철회 무효",
+        "not_in_force 소멸 취소 철회 청약철회 무효 퇴직 퇴사",
+        "deceased": "deceased dead death died 사망 사망소멸",
     }
 )
 CURRENCIES = _meanings(
@@ -109,7 +110,7 @@ _WHOLE = _meanings(
 )
 _AGE = re.compile(r"만?(\d{1,3})세(?:만기|납|납입|까지)?|(?:(?:to|until|paidupat)(?:age)?|age)(\d{1,3})")
 _YEARS = re.compile(r"(\d{1,3})(?:년간|년납입|(?:years?)?pay)")
-_MONTHS = re.compile(r"(?:every)?(\d{1,4})(?:개월납?|months?|monthly)")
+_MONTHS = re.compile(r"(?:every)?(\d{1,4})(?:개월(?:납|지급)?|months?|monthly)")
 
 
 def _squeezed(text: str) -> str:
