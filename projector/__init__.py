@@ -21,6 +21,7 @@ _MODULES = {
     "basis.rates": "Budget ByYear Growth PerPolicy Rates",
     "contracts.declare": "CashFlow Measure Series assumption chance_event column contract decrement "
     "every require rider riders scheduled state",
+    "contracts.policy": "MonthsSince Policy",
     "contracts.shapes": "Age Amount Rate Sex Share",
     "contracts.sim": "Sim",
     "errors": "InputError LedgerError ProductError ProjectorError",
@@ -65,6 +66,8 @@ if TYPE_CHECKING:
     from .contracts.declare import riders as riders
     from .contracts.declare import scheduled as scheduled
     from .contracts.declare import state as state
+    from .contracts.policy import MonthsSince as MonthsSince
+    from .contracts.policy import Policy as Policy
     from .contracts.shapes import Age as Age
     from .contracts.shapes import Amount as Amount
     from .contracts.shapes import Rate as Rate

@@ -56,9 +56,7 @@ class Policy:
     @property
     def months_left(self) -> float:
         """The months, with their fraction, from the valuation date to the end of cover."""
-        # A new policy is taken to start with its month, and so ends with one too.
-        offset = self.due_offset if self.duration > 0 else 0.0
-        return 12 * self.years_of_cover - self.duration + offset - self.term_shortfall
+        return 12 * self.years_of_cover - self.duration + self.due_offset - self.term_shortfall
 
     @property
     def premium_months(self) -> int:

@@ -21,7 +21,8 @@ from .book import Book
 from .key_columns import KeyColumns
 from .origin import Cache, Origin
 from .policies import Policies, as_table, read_policies
-from .policy_columns import PolicyColumns, Reading
+from .policy_columns import PolicyColumns
+from .policy_headers import Reading
 from .run_settings import Settings
 from .timelines import Timelines
 from .what_if import Change

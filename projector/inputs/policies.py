@@ -104,8 +104,12 @@ def read_policies(
     ended = added(left_out)
     if len(ended):
         if not chunks.size and not problems.found:
-            raise InputError(f"{source} has no policy in force. Check its column `{columns.headers['status']}`.")
-        log.info("%s: leaving out the rows that are not in force, %s in all.", source, f"{ended['rows'].sum():,}")
+            raise InputError(
+                f"{source} has no policy in force. Check its column `{columns.headers['status']}`."
+            )
+        log.info(
+            "%s: leaving out the rows that are not in force, %s in all.", source, f"{ended['rows'].sum():,}"
+        )
     policies = Policies(source, chunks, problems, columns.headers, bad_ids, ended, columns)
     repeats = _repeats(policies, np.concatenate(keys))
     return policies.without(repeats, problems) if repeats else policies

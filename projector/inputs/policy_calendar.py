@@ -24,7 +24,7 @@ def read_calendar(
     columns, headers = {column.name: column for column in matched.columns}, matched.found
     dated = "duration" not in headers and "issue_date" in headers
     if dated:
-        typed["due_offset"] = np.nan_to_num(typed["duration"] - dates.months_since("issue_date"))
+        typed["due_offset"] = np.fmax(typed["duration"] - dates.months_since("issue_date"), 0.0)
     _read_term(table, matched, dates, typed, columns["term"], warn, dated=dated)
 
     column, mode = columns["premium_every"], matched.stated(table, "premium_every")
@@ -49,7 +49,7 @@ def read_calendar(
         table.refuse(
             (years > typed["term"]) & ~bad_rows(table),
             header,
-            lambda at: f"premiums for {years[at]:g} years outlast the term of {typed['term'][at]:g}; mend one",
+            lambda at: f"{years[at]:g} years is longer than the term of {typed['term'][at]:g}; mend one",
         )
     elif columns["premium_term"].default is not None:
         years[:] = columns["premium_term"].default
@@ -134,14 +134,18 @@ def check_issue_dates(
         at, own = differ.argmax(), matched.found["duration"]
         warn(
             "duration",
-            f"{table.source}: `{own}` and `{header}` disagree, as in row {table.rows[at]}, where {issued[at]} "
-            f"gives a duration of {np.ceil(months[at]):g} and not {duration[at]:g}. `{own}` is used; "
-            f'to use the date, set ignore = ["{own}"].',
+            f"{table.source}: `{own}` and `{header}` disagree, as in row {table.rows[at]}, where "
+            f"{issued[at]} gives a duration of {np.ceil(months[at]):g} and not {duration[at]:g}. "
+            f'`{own}` is used; to use the date, set ignore = ["{own}"].',
         )
 
 
 def warn_of_unread_terms(
-    table: Table, matched: PolicyHeaders, status: "pd.Categorical[str] | None", typed: dict[str, Any], warn: Warn
+    table: Table,
+    matched: PolicyHeaders,
+    status: "pd.Categorical[str] | None",
+    typed: dict[str, Any],
+    warn: Warn,
 ) -> None:
     """Warn where a file states a term that a product which is not a `Policy` has no column for."""
     trial, unusual = unchecked(table), dict[str, Mask]()
@@ -160,7 +164,7 @@ def warn_of_unread_terms(
             at, header, product = rows.argmax(), matched.found[name], matched.product.name
             warn(
                 name,
-                f"{table.source}: `{header}` says `{table.texts(header)[at][:40]}` in row {table.rows[at]}, but "
-                f"{product} has no `{name}` and takes no account of it. To apply it, derive the product from "
-                f'projector.Policy; if it does not matter, set ignore = ["{header}"].',
+                f"{table.source}: `{header}` says `{table.texts(header)[at][:40]}` in row {table.rows[at]}, "
+                f"but {product} has no `{name}` and takes no account of it. To apply it, derive the product "
+                f'from projector.Policy; if it does not matter, set ignore = ["{header}"].',
             )

@@ -95,7 +95,9 @@ class PolicyColumns:
         own = {column.name for column in self.columns}
         read = {header for name, header in self.headers.items() if name in own}
         # Groups and segments may go by the file's own words for these.
-        read -= {self.headers.get(name) for name in ("status", "premium_every") if name in self.matched.terms} - own
+        read -= {
+            self.headers.get(name) for name in ("status", "premium_every") if name in self.matched.terms
+        } - own
         self.others = {
             header + AS_WRITTEN * (header in own): header
             for header in table.headers
@@ -149,8 +151,10 @@ class PolicyColumns:
         table.refuse(
             np.asarray(status.codes >= len(options)),
             self.headers["status"],
-            lambda at: f"{self.product.name} cannot value a policy that is {status[at]}; its statuses are "
-            f"{', '.join(options)}, so give it one of those or take the row out",
+            lambda at: (
+                f"{self.product.name} cannot value a policy that is {status[at]}; its statuses are "
+                f"{', '.join(options)}, so give it one of those or take the row out"
+            ),
         )
         return status.set_categories(pd.Index(options, dtype=object))
 
@@ -213,7 +217,7 @@ def with_defaults(frame: pd.DataFrame, product: Product) -> pd.DataFrame:
     """Stored policies, with the optional columns that their product has gained since."""
     # The run kept as text any column of its file that the product did not have then.
     unread = [each.name for each in product.columns if each.shape.kind != "text" and each.name in frame]
-    frame.rename(columns={name: name + AS_WRITTEN for name in unread if frame[name].dtype == object}, inplace=True)
+    frame = frame.rename(columns={name: name + AS_WRITTEN for name in unread if frame[name].dtype == object})
     for column in (column for column in product.columns if column.name not in frame):
         if column.default is attrs.NOTHING:
             raise InputError(

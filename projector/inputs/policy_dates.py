@@ -75,7 +75,9 @@ class PolicyDates:
         )
         if column.name == "duration":
             # A policy month that began before the valuation date is past, and so is its instalment.
-            values = np.ceil(months_since(start, self.today)) + 0.0
+            # A policy still to be issued starts with the first month that it sees whole.
+            months = months_since(start, self.today)
+            values = np.where(months < 0, np.floor(months), np.ceil(months))
         elif column.name == "service":
             months = months_between(start, end)
             values = months // 12 if column.shape.kind == "int" else months / 12

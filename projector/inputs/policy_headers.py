@@ -23,7 +23,9 @@ _CODE = re.compile(r"(?:cd|code|nm|name|type|flag|desc|amt|amount|코드|구분|
 _MOST_SAMPLED = 300  # rows, and columns
 # Words that give away what a column holds, whatever its header.
 _TELLING = {
-    "status": {word for word in STATUSES if word not in ("정상", "유지", "normal", "active", "death", "사망")},
+    "status": {
+        word for word in STATUSES if word not in ("정상", "유지", "normal", "active", "death", "사망")
+    },
     "premium_every": {word for word in MODES if word.endswith("납")},
 }
 
@@ -49,7 +51,9 @@ class PolicyHeaders:
         own = {column.name: column.aliases for column in columns}
         hints = hints_of(product.cls)
         self.since = {name: dates for name in own if (dates := _dates_behind(hints.get(name)))}
-        dates = [date for name in own for date in (*FROM_DATES.get(name, ()), *self.since.get(name, ())) if date]
+        dates = [
+            date for name in own for date in (*FROM_DATES.get(name, ()), *self.since.get(name, ())) if date
+        ]
         dates += ["maturity_date"] * self.is_policy
         # Where a product has a field of its own by the name of a term, it keeps its own meaning.
         taken = {*own, *product.states, *product.assumptions}

@@ -89,7 +89,9 @@ class Stated:
         """The months between instalments; NaN where blank."""
         name = plain(self.header)
         unclear = not re.search("every|month|개월|월수", name)
-        unclear &= name in map(plain, TERM_HEADERS["premium_every"]) or bool(re.search("freq|mode|year|회|주기", name))
+        unclear &= name in map(plain, TERM_HEADERS["premium_every"]) or bool(
+            re.search("freq|mode|year|회|주기", name)
+        )
         doubtful: list[str] = []
 
         def read(text: str) -> float:
@@ -115,8 +117,9 @@ class Stated:
             )
             raise InputError(
                 f"{self.table.source}, column `{self.header}`: `{doubtful[0]}` may be the months between "
-                f"instalments, or the instalments in a year. For months, set values.{self.name} = "
-                f"{{ {months} }}; for instalments a year, values.{self.name} = {{ {times} }}."
+                f"instalments, or the instalments in a year. For months, set "
+                f"values.{self.name} = {{ {months} }}; for instalments a year, "
+                f"values.{self.name} = {{ {times} }}."
             )
         return values
 
@@ -126,7 +129,12 @@ class Stated:
         ages = name in map(plain, AGE_HEADERS[self.name]) or "(세)" in self.header
         bare = "age" if ages else "months" if unit == "months" else "years"
         cells = cells_of(self.table, self.header)
-        if cells.dtype.kind in "iu" and bare == "years" and not self.spellings and cells.max(initial=0) < 10**4:
+        if (
+            cells.dtype.kind in "iu"
+            and bare == "years"
+            and not self.spellings
+            and cells.max(initial=0) < 10**4
+        ):
             return np.zeros(len(cells), np.int64), cells.astype(np.float64)
 
         def read(text: str) -> tuple[int, float]:
@@ -147,7 +155,8 @@ def years_to(months_ahead: Vector, typed: Mapping[str, Any], *, dated: bool) -> 
     months = months_ahead + typed["duration"] - typed["due_offset"]
     whole = np.round(months / 12)
     # Cover often ends on the eve of an anniversary, and a `duration` alone fixes the issue only to a month.
-    return np.asarray(np.where(np.abs(months - 12 * whole) < (0.11 if dated else 1.0), whole, months / 12))
+    slack = np.where(dated & (typed["duration"] >= 0), 0.11, 1.0)
+    return np.asarray(np.where(np.abs(months - 12 * whole) < slack, whole, months / 12))
 
 
 def stated_years(

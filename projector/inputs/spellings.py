@@ -36,7 +36,16 @@ AGE_HEADERS = {
 }
 # The headers that state each term, the surest first.
 TERM_HEADERS = {
-    "status": ("status", "계약상태", "policy_status", "contract_status", "유지상태", "재직상태", "재직구분", "상태"),
+    "status": (
+        "status",
+        "계약상태",
+        "policy_status",
+        "contract_status",
+        "유지상태",
+        "재직상태",
+        "재직구분",
+        "상태",
+    ),
     "premium_every": (
         *("premium_every", "납입주기", "보험료납입주기", "premium_mode", "premium_frequency", "payment_mode"),
         *("payment_frequency", "pay_mode", "billing_frequency", "납입방법", "납방", "frequency", "mode"),
@@ -83,7 +92,8 @@ STATUSES = _meanings(
     {
         "active": "active in_force premium_paying paying normal reinstated "
         "정상 유지 정상유지 유지중 유효 납입중 부활 재직 연금지급중 연금개시 in_payment employed",
-        "waived": "waived waiver premium_waived premium_waiver waiver_of_premium 납입면제 납면 보험료납입면제",
+        "waived": "waived waiver premium_waived premium_waiver waiver_of_premium "
+        "납입면제 납면 보험료납입면제",
         "paid_up": "paid_up fully_paid fully_paid_up reduced_paid_up 납입완료 완납 납입만료 감액완납",
         "disabled": "disabled in_claim on_claim 장해 장애 지급중",
         "lapsed": "lapsed lapse 실효 효력상실",
@@ -106,7 +116,10 @@ CURRENCIES = _meanings(
 
 Span = Literal["years", "age", "whole", "single", "date"]
 _WHOLE = _meanings(
-    {True: "종신 종신납 평생 전기납 전기 전기간 whole_life life for_life lifetime life_pay whole_term full_term"}
+    {
+        True: "종신 종신납 평생 전기납 전기 전기간 "
+        "whole_life life for_life lifetime life_pay whole_term full_term"
+    }
 )
 _AGE = re.compile(r"만?(\d{1,3})세(?:만기|납|납입|까지)?|(?:(?:to|until|paidupat)(?:age)?|age)(\d{1,3})")
 _YEARS = re.compile(r"(\d{1,3})(?:년간|년납입|(?:years?)?pay)")
