@@ -85,8 +85,8 @@ def _read_term(
             warn(
                 "maturity",
                 f"{table.source}: `{header}` and `{maturity}` disagree, as in row {table.rows[at]}, where "
-                f"{ends[at]} is {by_date[at]:.3g} years from issue and not {years[at]:g}. `{header}` is used; "
-                f'to use the date, set ignore = ["{header}"].',
+                f"{ends[at]} is {by_date[at]:.3g} years from issue and not {years[at]:g}. "
+                f'`{header}` is used; to use the date, set ignore = ["{header}"].',
             )
         years, header = np.where(blank, by_date, years), header or maturity
         blank &= np.isnan(by_date)

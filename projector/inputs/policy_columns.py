@@ -91,7 +91,7 @@ class PolicyColumns:
         return self.matched.is_policy and name in ("premium_every", "payment_every")
 
     def _match(self, table: Table) -> None:
-        self.matched.match(table)
+        self.matched.match(table, self.group)
         own = {column.name for column in self.columns}
         read = {header for name, header in self.headers.items() if name in own}
         # Groups and segments may go by the file's own words for these.

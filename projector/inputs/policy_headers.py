@@ -75,7 +75,7 @@ class PolicyHeaders:
         self.ignored: set[str] = set()
         self.unused: list[str] = []
 
-    def match(self, table: Table) -> None:
+    def match(self, table: Table, group: str | None) -> None:
         """Find the headers in a file's first chunk, and refuse a file that lacks a column."""
         self.ignored = {table.need(name) for name in self.reading.ignore}
         mapped = {name: table.need(header) for name, header in self.reading.columns.items()}
@@ -93,7 +93,9 @@ class PolicyHeaders:
         self.unused = [header for header in free.headers if header not in used]
         if faults := [fault for column in self.columns if (fault := self._absence(column))]:
             raise InputError("\n".join(f"{table.source} {fault}" for fault in faults))
-        for doubt in filter(None, doubts + [self._near_miss(name, table) for name in self.names]):
+        grouped = group and table.find(group)
+        unknown = [header for header in self.unused if header != grouped]
+        for doubt in filter(None, doubts + [self._near_miss(name, table, unknown) for name in self.names]):
             note(f"{table.source}: {doubt}")
 
     def stated(self, table: Table, name: str) -> Stated | None:
@@ -176,16 +178,16 @@ class PolicyHeaders:
             )
         return ""
 
-    def _near_miss(self, name: str, table: Table) -> str:
+    def _near_miss(self, name: str, table: Table, unknown: list[str]) -> str:
         """A header that was not recognised would leave its column at the default, unseen."""
         optional = name in self.terms or any(column.name == name for column in self.columns)
         if name in self.found or not optional or self.has_dates_for(name) or not self._matters(name):
             return ""
         known = {plain(each) for each in self.names[name]}
         names = list(known - set(LOOSE_HEADERS))
-        telling = _TELLING.get(name) if name in self.terms and len(self.unused) <= _MOST_SAMPLED else None
+        telling = _TELLING.get(name) if name in self.terms and len(unknown) <= _MOST_SAMPLED else None
         first = table.take(np.arange(len(table)) < _MOST_SAMPLED) if telling else table
-        for header in (each for each in self.unused if not Header(each).answers_to(known)):
+        for header in (each for each in unknown if not Header(each).answers_to(known)):
             bare = split_unit(header)[0]
             near = _CODE.sub("", bare) in known or difflib.get_close_matches(bare, names, 1, 0.85)
             if near or (telling and telling & set(map(plain, first.texts(header)))):

@@ -104,8 +104,8 @@ class Stated:
                     return np.nan
             if months is None:
                 raise BadCell(
-                    f"`{text[:40]}` is not a mode of payment; write monthly, quarterly, half-yearly, annual or "
-                    "single (월납, 3개월납, 6개월납, 연납, 일시납), or map it under `values`"
+                    f"`{text[:40]}` is not a mode of payment; write monthly, quarterly, half-yearly, "
+                    "annual or single (월납, 3개월납, 6개월납, 연납, 일시납), or map it under `values`"
                 )
             return float(months)
 

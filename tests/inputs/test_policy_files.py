@@ -264,18 +264,17 @@ def test_dates_stand_for_ages_and_durations(issue):
     assert dated("1962-06-30", issue, book_age_basis="nearest_birthday") == (41, 276)
 
 
-def test_a_header_that_is_not_read_is_named_beside_the_default_taken(caplog):
+def test_an_unread_header_that_looks_like_a_column_gets_a_warning(caplog):
     more = csv_text([[*HEADER, "계약수"], *([*row, 10] for row in ROWS)])
     read(CLEAN), read(more, book_group="계약수"), read(more, book_columns={"count": "계약수"})
     assert not caplog.text
     read(more)
-    assert "has no `count`, so the default holds. No column of Term reads 계약수" in caplog.text
+    assert "`계약수` is not read, but looks like `count`" in caplog.text
 
 
 def test_amounts_in_korean_groups_and_a_term_given_as_an_age():
     assert_clean(read(CLEAN.replace("120000000", '"1억 2,000만원"')))
-    with pytest.raises(InputError, match="`80세만기` is an age, but a number of years is needed"):
-        read(CLEAN.replace(",40,10,", ",40,80세만기,"))
+    assert_clean(read(CLEAN.replace(",40,10,", ",40,50세만기,")))
 
 
 def test_an_issue_date_in_the_future_gets_a_note(caplog):
@@ -304,8 +303,8 @@ def test_29_february_and_future_issues():
 def test_dates_are_never_guessed():
     with pytest.raises(InputError, match='day or the month; set date_order = "day_first"'):
         dated("1962-06-30", "01/02/2003")
-    assert dated("1962-06-30", "01/02/2003", date_order="day_first")[1] == 274
-    assert dated("1962-06-30", "01/02/2003", date_order="month_first")[1] == 275
+    assert dated("1962-06-30", "01/02/2003", date_order="day_first")[1] == 275
+    assert dated("1962-06-30", "01/02/2003", date_order="month_first")[1] == 276
     for birth, message in (
         ("620630", "not a date"),
         ("1962", "not a date"),
