@@ -36,7 +36,9 @@ ORDER = [
 LOOSE = ("errors", "limits", "notes", "plugins", "version")
 DOORS = ("__init__", "__main__", "extend")
 # These are the other half of `Sim`.
-STEPPING_RULE = {"projector.engine.simpy_runner", "projector.engine.compiler.kernel"}
+STEPPING_RULE = {
+    f"projector.engine.{name}" for name in ("simpy_runner", "parts", "compiler.kernel", "compiler.parts")
+}
 OF_LIBRARIES = {"_exit", "_getvalue"}
 
 

@@ -42,3 +42,8 @@ class ShiftedCurve:
 def spot_rates(discount: Vector, years: Vector) -> Vector:
     """The annual effective spot rates that give these discount factors, for terms in years above 0."""
     return discount ** (-1 / years) - 1
+
+
+def within_month(discount: Vector, at: float) -> Vector:
+    """From the factors of consecutive months, those for a share `at` into each but the last: log-linear."""
+    return np.asarray(discount[..., :-1] ** (1 - at) * discount[..., 1:] ** at)

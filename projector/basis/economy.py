@@ -8,9 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from ..contracts.sim import VALUATION
 from ..tables.numbers import Vector
-from .curves import Curve
+from .curves import Curve, within_month
 
 _CACHE_BYTES = 192 * 2**20
 
@@ -38,7 +37,9 @@ class Scenarios(Protocol):
 class Block:
     """Some scenarios, month by month. In both tables path 0 is the central one."""
 
-    rates: Vector  # path × (valuation, discount, interest, growth) × month; two paths if all share the curve
+    rates: (
+        Vector  # path × (valuation, discount, interest, growth, timings…) × month; two if all share the curve
+    )
     series: Vector  # path × series × month
 
     @property
@@ -104,12 +105,14 @@ class Economy:
             total += discount.sum(axis=0)
         return total / self.count
 
-    def block(self, first: int, count: int, width: int, series: Sequence[str]) -> Block:
+    def block(
+        self, first: int, count: int, width: int, series: Sequence[str], timings: Sequence[float]
+    ) -> Block:
         """The tables for `count` scenarios from number `first`."""
-        key = (first, count, tuple(series))
+        key = (first, count, tuple(series), tuple(timings))
         block = self._blocks.get(key)
         if block is None or block.width < width:
-            block = self._build(np.arange(first, first + count), width, series)
+            block = self._build(np.arange(first, first + count), width, series, timings)
             with self._lock:
                 self._blocks.pop(key, None)
                 held = sum(each.rates.nbytes + each.series.nbytes for each in self._blocks.values())
@@ -117,13 +120,17 @@ class Economy:
                     self._blocks[key] = block
         return block
 
-    def _build(self, numbers: NDArray[np.int64], width: int, series: Sequence[str]) -> Block:
+    def _build(
+        self, numbers: NDArray[np.int64], width: int, series: Sequence[str], timings: Sequence[float]
+    ) -> Block:
         paths, months = self.paths(numbers, width + 1), np.arange(width + 1, dtype=float)
         discount = np.vstack([self.curve.discount(months), paths["discount"]])
         growth = discount[:, :-1] / discount[:, 1:]
-        rates = np.stack([discount[:, :-1], discount[:, :-1], growth**12 - 1, growth - 1], axis=1)
+        valuation = discount.copy()
         if self.valuation is not None:
-            rates[1:, VALUATION] = self.valuation.discount(months[:-1])
+            valuation[1:] = self.valuation.discount(months)
+        timed = [within_month(valuation, at) for at in timings]
+        rates = np.stack([valuation[:, :-1], discount[:, :-1], growth**12 - 1, growth - 1, *timed], axis=1)
         table = np.full((len(numbers) + 1, len(series), width), np.nan)
         for index, name in enumerate(series):
             if name in paths:

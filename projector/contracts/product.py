@@ -106,6 +106,11 @@ class Product:
         theirs = self.riders.product.assumptions
         return self.assumptions | {f"{self.riders.field}.{name}": each for name, each in theirs.items()}
 
+    @property
+    def checks(self) -> bool:
+        """Whether the contract or its rider has a `check`."""
+        return hasattr(self.cls, "check") or bool(self.riders and self.riders.product.checks)
+
     @cached_property
     def splits(self) -> bool:
         """Whether expected mode may have to follow a contract in several parts."""

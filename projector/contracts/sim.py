@@ -20,14 +20,24 @@ from .shapes import Native
 NEVER = 2**40
 LAST_MONTH = limits.MONTHS
 MOST_TURNS = limits.EVENTS_IN_A_MONTH
-MOST_SPLITS = limits.SPLITS
 
-# Rows of a path in the table of rates.
-VALUATION, DISCOUNT, INTEREST, GROWTH = range(4)
+# Rows of a path in the table of rates. From `TIMED` on they discount the flows that fall later in a month.
+VALUATION, DISCOUNT, INTEREST, GROWTH, TIMED = range(5)
 # Places in the report that a runner hands back.
-AT_POLICY, AT_PATH, MONTH_WANTED, MONTH_REACHED, RATES_READ, ONE_OFF_MET, SELECT_UNUSED = range(7)
+AT_POLICY, AT_PATH, MONTH_WANTED, MONTH_REACHED, RATES_READ, ONE_OFF_MET, SELECT_UNUSED, ROOM_WANTED = range(
+    8
+)
+REPORT_SIZE = 16
 # Places in a phase: the month it ends, the step to its foreseen timeline, then each event's one-off chance.
 PHASE_END, PHASE_AHEAD, PHASE_CHANCES = range(3)
+
+_NOT_ITS_OWN = (
+    "a rider's event can be scheduled or cancelled only by that rider, in its own events or `begin`"
+)
+_AFTER_THE_END = (
+    "a decrement ends the {}, so the event that it schedules would never happen; "
+    "make it a @chance_event that cancels what should stop"
+)
 
 Key = Annotated[int, Native("key")]
 Floats = Annotated[Any, Native("floats")]
@@ -59,15 +69,35 @@ def _fields(cls: type) -> list[tuple[str, bool]]:
 
 @attrs.define
 class Calendar:
-    """One life's place in time. A split copies it."""
+    """One part's place in time. After the months of its events comes that of its riders' next one."""
 
     due: Annotated[list[int], Native("ints by event")] = attrs.field(metadata={"role": "state"})
     phase: int = 0
     limit: int = 0  # the first month that needs a look at the horizon or the phase
     seldom: int = 0  # no event that is not monthly is due before this month
     happened: int = 0  # a bit for each once-only event
+    turns: int = 0  # how often this month's events have been looked through again
     ended: bool = False
+    leaving: bool = False  # a decrement's handler is running
     interrupted: bool = False  # the month's events must be looked through again
+
+
+@attrs.define(kw_only=True)
+class Attachment:
+    """One rider's place in time, in one part of its contract."""
+
+    weight: float = 1.0  # the share of the part that still has the rider
+    due: Annotated[list[int], Native("ints by rider event")] = attrs.field(metadata={"role": "state"})
+    happened: int = 0
+    next: int = 0  # no event is due before this month
+    ended: bool = False  # by the handler that is running
+    leaving: bool = False
+    key: Key  # of its draws
+    row: int  # among the batch's riders
+    basis: int  # with the contract's phase, where its assumptions are
+    stamps: Annotated[list[int], Native("ints by rider event")]
+    chances: Annotated[Any, Native("floats by rider event")] = None
+    reviews: Annotated[Any, Native("ints by rider event")] = None
 
 
 @attrs.define(kw_only=True)
@@ -81,8 +111,7 @@ class Sim:
     _calendar: Calendar
     _sampled: bool
     _horizon: int
-    _turns: int = 0
-    _splits: Annotated[list[int], Native("one int")]
+    _events: int  # the contract's own; its riders' are numbered after them
     _stamps: Annotated[list[int], Native("ints by event")]
     _chances: Annotated[Any, Native("floats by event")] = None  # remembered by compiled code …
     _reviews: Annotated[Any, Native("ints by event")] = None  # … until these months
@@ -100,7 +129,8 @@ class Sim:
     _origin: int
     _stride: int
     _cell: int = 0
-    _factor: float = 1.0
+    _today: int = 0  # where this month stands in the first row of this scenario's rates
+    _timings: Ints  # by kind: how far from there its discount factor is
 
     _width: int
     _rates: Floats
@@ -113,34 +143,62 @@ class Sim:
     _phases: Floats
     _phase_size: int
     _bases: Ints
-    _branches: Ints
-    _depth: int = 0
-    _floor: int = 0
+    _parts: Annotated[Any, Native("parts")]
+    _parts_ahead: Annotated[Any, Native("parts")] = None  # compiled code's room for a look ahead
+    _others: int = 0  # the parts that wait for their turn
+
+    _in_rider: bool = False
+    _attachment: Annotated[Any, Native("attachment")] = None  # of the rider whose turn it is
+    _rider_bases: Ints
+    _rider_values: Floats
     _runner: Any = None
 
     def post(self, kind: Kind, amount: float) -> None:
         """Record an amount for one policy in this month. The engine applies the weight."""
         index = self._kind_index(kind)
+        if index < 0:
+            return
         weighted = self.weight * amount
         self._totals[self._cell + index] += weighted
-        self._values[index] += weighted * self._factor if index < self._discounted else weighted
+        if index < self._discounted:
+            weighted *= self._rates[self._today + self._timings[index]]
+        self._values[index] += weighted
+        if self._in_rider and self.scenario > 0:
+            self._rider_values[self._attachment.row * self._kinds + index] += weighted
 
     def schedule(self, event: Callable[..., None], month: int) -> None:
         """Give an event its next turn in `month`, which may be this one. Later turns follow from that."""
         require(month >= self.month, "", "an event is scheduled for month {}, which is past", month)
-        calendar = self._calendar
-        if not calendar.ended:
-            calendar.due[self._event_index(event)] = whole(month)
+        calendar, index = self._calendar, self._event_index(event)
+        if index >= self._events:
+            require(self._in_rider, "", _NOT_ITS_OWN)
+            require(not self._attachment.leaving, "", _AFTER_THE_END, "rider")
+            self._attachment.due[index - self._events] = whole(month)
+        elif not calendar.ended:
+            require(not calendar.leaving, "", _AFTER_THE_END, "contract")
+            calendar.due[index] = whole(month)
             calendar.seldom = min(calendar.seldom, month)
-            if month == self.month:
-                calendar.interrupted = True
+        if month == self.month:
+            calendar.interrupted = True
 
     def cancel(self, event: Callable[..., None]) -> None:
         """Take an event off the calendar until it is scheduled again."""
-        self._calendar.due[self._event_index(event)] = NEVER
+        index = self._event_index(event)
+        if index >= self._events:
+            require(self._in_rider, "", _NOT_ITS_OWN)
+            self._attachment.due[index - self._events] = NEVER
+        else:
+            self._calendar.due[index] = NEVER
 
     def end(self) -> None:
-        """End the contract once this handler returns."""
+        """End the contract once this handler returns. In a rider's event, end that rider alone."""
+        if self._in_rider:
+            self._attachment.ended = True
+        else:
+            self.end_contract()
+
+    def end_contract(self) -> None:
+        """End the contract, with all its riders, once this handler returns."""
         self._calendar.ended = True
         self._calendar.interrupted = True
 
@@ -194,7 +252,8 @@ class Sim:
     def draw(self, name: str) -> float:
         """A number between 0 and 1 for this life, name and month. It needs sampled mode."""
         require(self._sampled, "", "sim.draw needs sampled mode; run with --mode sampled")
-        return float(uniform(self._life ^ name_key(name), -1 - self.month))
+        life = self._life ^ self._attachment.key if self._in_rider else self._life
+        return float(uniform(life ^ name_key(name), -1 - self.month))
 
     def expected_value(self, contract: Any) -> float:
         """The expected present value, now, of one policy's remaining net cash flows.
@@ -204,7 +263,8 @@ class Sim:
         """
         self._report[RATES_READ] = 1
         twin, ahead = clone(contract), clone(self)
-        ahead._set_aside()
+        ahead._set_aside(twin)
+        ahead._others, ahead._in_rider, ahead._calendar.leaving = 0, False, False
         ahead.weight, ahead.scenario, ahead._sampled, ahead._horizon = 1.0, 0, False, NEVER - 1
         ahead._totals, ahead._origin, ahead._stride = self._spare, 0, 0
         ahead._rates_at = ahead._series_at = 0
@@ -248,18 +308,18 @@ class Sim:
             calendar.limit = min(self._width, self._horizon + 1, phase_end)
         if calendar.interrupted:
             calendar.interrupted = False
-            self._turns = self._turns + 1 if month == self.month else 0
+            calendar.turns = calendar.turns + 1 if month == self.month else 0
             require(
-                self._turns < MOST_TURNS,
+                calendar.turns < MOST_TURNS,
                 "",
                 "events were scheduled {} times within one month, which is the limit; look for a loop",
                 MOST_TURNS,
             )
         else:
-            self._turns = 0
+            calendar.turns = 0
         self.month = month
         self._cell = self._origin + month * self._stride
-        self._factor = self._rates[self._rates_at + month]
+        self._today = self._rates_at + month
         return True
 
     def _chance(self, event: int, chance: float) -> float:
@@ -271,34 +331,13 @@ class Sim:
             chance = 1.0 - (1.0 - chance) * (1.0 - one_off)
         return chance
 
-    def _share(self, event: int, cause: int, chance: float) -> float:
+    def _share(self, stamps: Any, event: int, cause: int, chance: float) -> float:
         """The share of this object to which a chance event happens now: 0 or 1 in sampled mode."""
         if not self._sampled:
             return chance
         # A second turn within a month must not repeat the first one's draw.
-        self._stamps[event] = max(self.month * MOST_TURNS, self._stamps[event] + 1)
-        return 1.0 if uniform(self._life ^ cause, self._stamps[event]) < chance else 0.0
-
-    def _split(self, contract: Any, event: int, share: float) -> None:
-        """Go on as the share to which a once-only event happens, and set the rest aside for later."""
-        calendar = self._calendar
-        require(
-            calendar.happened >> event & 1 == 0,
-            "",
-            "it is declared `once` but happens again; drop `once` and run with --mode sampled",
-        )
-        if share < 1.0:
-            self._splits[0] += 1
-            require(
-                self._splits[0] <= MOST_SPLITS,
-                "",
-                "the contract splits more than {} times, which is the limit; run with --mode sampled",
-                MOST_SPLITS,
-            )
-            self._push(contract, self.weight * (1.0 - share))
-            self.weight *= share
-        calendar.happened |= 1 << event
-        calendar.due[event] = NEVER
+        stamps[event] = max(self.month * MOST_TURNS, stamps[event] + 1)
+        return 1.0 if uniform(self._life ^ cause, stamps[event]) < chance else 0.0
 
     def take(self, budget: Any, amount: float) -> bool:
         """Draw `amount` for each of this row's policies from a shared `Budget`. False if too little is left.
@@ -320,8 +359,10 @@ class Sim:
 
     def _kind_index(self, kind: Kind) -> int:
         index: int | None = self._runner.kinds.get(getattr(kind, "name", None))
-        require(index is not None, "", "{!r} is not a CashFlow or Measure defined at module level", kind)
-        return index or 0
+        if index is None:
+            hidden = getattr(kind, "hidden", False)
+            require(hidden, "", "{!r} is not a CashFlow or Measure defined at module level", kind)
+        return -1 if index is None else index
 
     def _series_index(self, series: Series) -> int:
         index: int | None = self._runner.series.get(getattr(series, "name", None))
@@ -329,20 +370,35 @@ class Sim:
         return index or 0
 
     def _event_index(self, event: Callable[..., None]) -> int:
-        index: int | None = self._runner.events.get(getattr(event, "__name__", None))
+        of_rider = hasattr(getattr(event, "__self__", None), "_rider")
+        index: int | None = self._runner.events.get((of_rider, getattr(event, "__name__", None)))
         require(index is not None, "", "{!r} is not an event; pass a decorated method, as self.retire", event)
         return index or 0
 
     def _adopt(self, contract: Any, phase: int) -> None:
         for name, value in self._bases[phase].items():
             setattr(contract, name, value)
+        for rider, attachment in zip(self._parts.riders(contract), self._parts.attachments, strict=True):
+            for name, value in self._rider_bases[attachment.basis + phase].items():
+                setattr(rider, name, value)
 
-    def _push(self, contract: Any, weight: float) -> None:
-        self._branches.append((clone(contract), clone(self._calendar), weight))
+    def _attached(self, contract: Any, at: int) -> Any:
+        return self._parts.attachments[at]
 
-    def _set_aside(self) -> None:
+    def _split(self, contract: Any, weight: float) -> None:
+        """Set a copy of the contract aside, to go on later in this month with this weight."""
+        self._parts.split(contract, self, weight)
+
+    def _switch(self, contract: Any, month: int) -> int:
+        """Leave this part to wait for `month`, or merge it into its like, and take up the one due first.
+
+        Returns the month of that one's turn.
+        """
+        return int(self._parts.switch(contract, self, month))
+
+    def _set_aside(self, contract: Any) -> None:
         self._calendar, self._values = clone(self._calendar), [0.0] * self._kinds
-        self._branches, self._splits = [], [0]
+        self._parts = self._parts.apart(contract)
 
     def _look_ahead(self, contract: Any) -> float:
         return float(self._runner.look_ahead(contract, self))

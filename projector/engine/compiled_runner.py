@@ -1,31 +1,51 @@
 """The compiled runner: packs a batch into words and calls the product's kernel."""
 
 import threading
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
+from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from .. import limits
 from ..basis.economy import Block
 from ..contracts.declare import RuleBroken
 from ..contracts.draws import id_keys, mix
 from ..contracts.product import Product
 from ..contracts.shapes import shapes_of
-from ..contracts.sim import AT_PATH, AT_POLICY, MONTH_WANTED, Calendar
+from ..contracts.sim import AT_PATH, AT_POLICY, MONTH_WANTED, REPORT_SIZE, ROOM_WANTED
 from ..errors import ProductError
 from ..notes import log
-from .compiler.layout import Job, Packed, contract_layouts, layout_of, pack, pack_rows
+from .compiler.layout import (
+    DUE,
+    MONTH,
+    Job,
+    Packed,
+    Store,
+    Words,
+    changing_words,
+    contract_layouts,
+    layout_of,
+    pack,
+    pack_rows,
+    record_sizes,
+)
 from .compiler.native import CannotCompile, Kernel, Module, fingerprint, load_kernel
-from .work import Batch, Plan, Runner, TaskResult, blank_result
+from .parts import too_many_parts
+from .work import Batch, Plan, Runner, TaskResult, blank_result, rider_keys
 
+_FIRST_CAPACITY = 256  # parts; a store grows when a contract needs more
 _compiling = threading.Lock()
 _kernels: dict[str, Kernel | CannotCompile] = {}
 
 
 def _kernel(product: Product) -> Kernel:
     def build() -> Module:
-        for name, shape in shapes_of(product.cls).items():
+        owners = [product.cls, *([product.riders.product.cls] if product.riders else [])]
+        for name, shape in (field for owner in owners for field in shapes_of(owner).items()):
             if shape.kind in ("text", "object") and name in product.code.names:
                 raise CannotCompile(f"its field `{name}` is not a number, a bool or a Literal of strings")
         log.info(
@@ -54,28 +74,58 @@ class CompiledRunner:
     def __init__(self, product: Product) -> None:
         self.product, self.kernel = product, _kernel(product)
         self.job_layout = layout_of(Job, product)
-        self.own, self.assumed = contract_layouts(product)
-        self.branch_size = self.own.size + 1 + layout_of(Calendar, product).size
-        self._basis = lru_cache(maxsize=256)(lambda phase: pack(self.assumed, dict(phase.basis)))
+        # Keyed assumptions give thousands of phases, which live as long as their book does.
+        self._bases: dict[int, tuple[Mapping[str, Any], Packed]] = {}
         self._shared = lru_cache(maxsize=4)(self._for_all_scenarios)
+        self._capacity = _FIRST_CAPACITY if product.splits else 1
 
-    def _job(self, batch: Batch) -> tuple[Job, list[Packed]]:
-        bases = [self._basis(phase) for phase in batch.phases]
-        rows, addresses = (
-            pack_rows(self.product, batch.policies),
-            np.array([basis.address for basis in bases]),
+    def _addresses(self, product: Product, bases: Iterable[Mapping[str, Any]]) -> Words:
+        found = []
+        for basis in bases:
+            if id(basis) not in self._bases:
+                self._bases.setdefault(id(basis), (basis, pack(contract_layouts(product)[1], dict(basis))))
+            found.append(self._bases[id(basis)][1].address)
+        return np.array(found, np.int64)
+
+    def _job(self, batch: Batch) -> Job:
+        job = Job(
+            policies=len(batch),
+            rows=pack_rows(self.product, batch.policies),
+            first_phases=batch.first_phases,
+            bases=self._addresses(self.product, (phase.basis for phase in batch.phases)),
         )
-        return Job(policies=len(batch), rows=rows, first_phases=batch.first_phases, bases=addresses), bases
+        if self.product.riders and (riders := batch.riders):
+            rider = self.product.riders.product
+            job.riders, job.rider_rows = len(riders.rows), pack_rows(rider, riders.rows)
+            job.rider_starts, job.rider_first_bases = riders.starts, riders.first_bases
+            job.rider_bases, job.rider_keys = (
+                self._addresses(rider, riders.bases),
+                np.zeros(job.riders, np.uint64),
+            )
+        return job
 
-    def _for_all_scenarios(self, plan: Plan, batch: Batch) -> tuple[Job, list[Packed]]:
-        job, held = self._job(batch)
+    def _for_all_scenarios(self, plan: Plan, batch: Batch) -> Job:
+        job = self._job(batch)
         job.sampled, job.horizon, job.groups = plan.sampled, plan.last_month, batch.groups
         job.counts, job.phases = batch.policies["count"].to_numpy(), batch.phase_table(self.product)
         job.policy_values, job.policy_values_size = batch.policy_values, batch.policy_values.shape[1]
         job.holders = np.zeros(len(batch), np.uint64)
         if plan.sampled or self.product.code.names & {"uniform", "normal"}:
             job.holders = mix(plan.key, id_keys(batch.policies["policy_id"].to_numpy()))
-        return job, held
+        if plan.sampled and batch.riders:
+            job.rider_keys = rider_keys(batch.riders)
+        return job
+
+    def _store(self, batch: Batch, capacity: int) -> Store:
+        head, rider = record_sizes(self.product)
+        size = head + (rider * int(np.diff(batch.riders.starts).max()) if batch.riders else 0)
+        bits = (4 * capacity - 1).bit_length()
+        records, waiting, parked, table = (
+            np.zeros(words, np.int64) for words in (capacity * size, capacity, capacity, 2 << bits)
+        )
+        return Store(
+            capacity=capacity, records=records, waiting=waiting, parked=parked, table=table, bits=bits
+        )
 
     def _call(self, job: Job) -> bool:
         packed = pack(self.job_layout, job)
@@ -88,9 +138,9 @@ class CompiledRunner:
 
     def faults(self, batch: Batch) -> list[int]:
         """See `Runner`."""
-        report, found = np.zeros(8, np.int64), []
-        job, _held = self._job(batch)
-        job.checking, job.report = True, report
+        report, found = np.zeros(REPORT_SIZE, np.int64), []
+        job = self._job(batch)
+        job.checking, job.report, job.store = True, report, self._store(batch, 1)
         while not self._call(job):
             found.append(int(report[AT_POLICY]))
             job.first_policy = found[-1] + 1
@@ -104,31 +154,53 @@ class CompiledRunner:
         self, plan: Plan, batch: Batch, block: Block, result: TaskResult, report: NDArray[np.int64]
     ) -> None:
         """See `Runner`."""
-        job, _held = self._shared(plan, batch)
-        depth = 2 * len(self.product.events)  # a level for each once-only event, here and in a look ahead
         job = attrs.evolve(
-            job,
+            self._shared(plan, batch),
             report=report,
             paths=len(result.discount),
             first_scenario=result.first,
             width=block.width,
             rates=block.rates,
             rates_paths=len(block.rates),
+            rates_size=block.rates[0].size,
+            timings=plan.factor_rows * block.width,
             series=block.series,
             values=result.values,
             values_step=result.values[0].size if plan.by_scenario else 0,
             totals=result.totals,
-            spare=np.zeros(len(self.product.kinds) + depth),
-            branches=np.zeros(depth * self.branch_size, np.int64),
+            rider_values=result.rider_values,
+            spare=np.zeros(len(self.product.kinds)),
         )
-        if not self._call(job) and not report[MONTH_WANTED]:
-            self._raise(
-                plan, batch.only(report[AT_POLICY]), result.first + int(report[AT_PATH]), block.width, report
-            )
+        while True:
+            capacity, report[ROOM_WANTED] = self._capacity, 0
+            job.store, job.store_ahead = self._store(batch, capacity), self._store(batch, capacity)
+            if self._call(job) or report[MONTH_WANTED]:
+                return
+            if not report[ROOM_WANTED] or capacity == limits.PARTS:
+                break
+            self._capacity = max(self._capacity, min(8 * capacity, limits.PARTS))
+            result.clear()
+        policy = batch.only(report[AT_POLICY])
+        if report[ROOM_WANTED] and not self.product.riders:
+            self._refuse_parts(plan, policy, job.store if report[ROOM_WANTED] == 1 else job.store_ahead)
+        self._raise(plan, policy, result.first + int(report[AT_PATH]), block.width, report)
+
+    def _refuse_parts(self, plan: Plan, policy: Batch, store: Store) -> None:
+        """SimPy would say the same, but takes minutes to come to so many parts."""
+        records = store.records.reshape(store.capacity, -1)
+        names = [f"the month of `{event.name}`" for event in self.product.events]
+        names += [f"`{name}`" for name, _ in changing_words(self.product)]
+        words = pd.DataFrame(records[:, DUE:], columns=names)
+        distinct = {name: len(words[[name]].drop_duplicates()) for name in names}
+        raise ProductError(
+            f"{self.product.name} failed on policy {policy.policies['policy_id'].iloc[0]} "
+            f"({plan.source}, row {policy.policies.index[0]}) in month {records[:, MONTH].min()}: "
+            f"{too_many_parts(distinct)}."
+        )
 
     def _raise(self, plan: Plan, policy: Batch, scenario: int, width: int, report: NDArray[np.int64]) -> None:
         """Live the failed policy again under SimPy, which can say what went wrong."""
-        block = plan.economy.block(scenario, 1, width, [series.name for series in self.product.series])
+        block = plan.block(scenario, 1, width)
         self._python().fill(plan, policy, block, blank_result(plan, policy, block, scenario, 1), report)
         if not report[MONTH_WANTED]:
             raise ProductError(

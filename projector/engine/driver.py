@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import limits
 from ..contracts.product import Product
-from ..contracts.sim import MONTH_REACHED, MONTH_WANTED, ONE_OFF_MET, RATES_READ, SELECT_UNUSED
+from ..contracts.sim import MONTH_REACHED, MONTH_WANTED, ONE_OFF_MET, RATES_READ, REPORT_SIZE, SELECT_UNUSED
 from ..errors import InputError
 from ..notes import note
 from .work import Batch, Plan, Runner, TaskResult, blank_result
@@ -67,11 +67,11 @@ class Worker:
 
         No contract states its length beforehand, so the economy is lengthened when one outlives it.
         """
-        plan, series = self.plan, [each.name for each in self.plan.product.series]
+        plan = self.plan
         while True:
-            block = plan.economy.block(first, count, self.width, series)
+            block = plan.block(first, count, self.width)
             check_cells(len(batch.labels) * count * block.width * len(plan.product.kinds))
-            result, report = blank_result(plan, batch, block, first, count), np.zeros(8, np.int64)
+            result, report = blank_result(plan, batch, block, first, count), np.zeros(REPORT_SIZE, np.int64)
             self.runner.fill(plan, batch, block, result, report)
             if not report[MONTH_WANTED]:
                 break
@@ -80,6 +80,7 @@ class Worker:
             )
         months = report[MONTH_REACHED] + 1
         result.totals, result.discount = result.totals[:, :, :months], result.discount[:, :months]
+        result.timed = {at: factors[:, :months] for at, factors in result.timed.items()}
         result.rates_read, result.one_off_met = bool(report[RATES_READ]), bool(report[ONE_OFF_MET])
         result.select_unused = bool(report[SELECT_UNUSED])
         return result

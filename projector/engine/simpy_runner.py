@@ -1,15 +1,17 @@
 """The SimPy runner: each contract is a process that sleeps until its next event."""
 
 import copy
+import functools
 import itertools
 import math
 import traceback
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 import simpy
 from numpy.typing import NDArray
 
@@ -17,11 +19,12 @@ from ..basis.economy import Block
 from ..contracts.declare import Kind, RuleBroken, require
 from ..contracts.draws import id_keys, mix, name_key
 from ..contracts.product import Column, Product
-from ..contracts.sim import MONTH_REACHED, MONTH_WANTED, Calendar, Sim, clone
+from ..contracts.sim import MONTH_REACHED, MONTH_WANTED, Attachment, Calendar, Sim
 from ..errors import ProductError
 from ..notes import progress
+from .parts import Parts
 from .stepping import FILE, stepping_rule
-from .work import Allocation, Batch, Plan, TaskResult
+from .work import Allocation, Batch, Plan, TaskResult, rider_keys
 
 _QUEUE = name_key("place in the queue")
 
@@ -31,25 +34,25 @@ class _CheckedSim(Sim):
     """Refuses an amount that is not finite as it is posted, and can keep a trail."""
 
     policy_id: str
-    branch: int = 0
+    rider_ids: list[str]  # of the whole batch
     event: str = ""
     rows: list[dict[str, Any]] = attrs.Factory(list)
 
     def post(self, kind: Kind, amount: float) -> None:
         Sim.post(self, kind, amount)
-        index = self._runner.kinds[kind.name]
+        if (index := self._kind_index(kind)) < 0:
+            return
+        factor = self._rates[self._today + self._timings[index]]
         if not math.isfinite(self._values[index]):
-            require(
-                not math.isnan(self._factor), "", "the scenarios' rates end before this month; extend them"
-            )
+            require(not math.isnan(factor), "", "the scenarios' rates end before this month; extend them")
             require(False, "", "it posts {} as {}, and a result must be finite", amount, kind.name)
         if self._runner.plan.traced and self.scenario:
-            value = self.weight * amount * self._factor if index < self._cash_flows else math.nan
+            value = self.weight * amount * factor if index < self._cash_flows else math.nan
             self.rows.append(self._row(kind.name, float(amount), value))
 
     def _chance(self, event: int, chance: float) -> float:
         if chance is None:
-            method = self._runner.plan.product.events[event].timing.chance.__name__
+            method = self._runner.plan.product.all_events[event].timing.chance.__name__
             require(False, "", "`{}` gives None; make it return the chance", method)
         return Sim._chance(self, event, chance)
 
@@ -57,7 +60,7 @@ class _CheckedSim(Sim):
         return {
             "policy_id": self.policy_id,
             "scenario": self.scenario,
-            "branch": self.branch,
+            "branch": self._parts.branch,
             "month": self.month,
             "event": self.event,
             "kind": kind,
@@ -69,19 +72,25 @@ class _CheckedSim(Sim):
     def _open(self, event: str) -> None:
         self.event, self.rows = event, []
 
-    def _close(self, contract: Any) -> None:
-        state = {name: copy.deepcopy(getattr(contract, name)) for name in self._runner.changing}
+    def _close(self, contract: Any, rider: Any = None) -> None:
+        product = self._runner.plan.product
+        state = {} if rider is None else {"rider": self.rider_ids[self._attachment.row]}
+        state |= _shown(product, contract)
+        if rider is not None:
+            shown = _shown(product.riders.product, rider).items()
+            state |= {f"rider_{name}" if name in product.own_fields else name: value for name, value in shown}
         for row in self.rows or [self._row(None, math.nan, math.nan)]:
             self._runner.result.trail.append(row | {"state": state})
 
 
-class _Turn(simpy.Event):
-    """A timeout with a priority, since SimPy's own are served in the order they were made."""
+def _shown(product: Product, owner: Any) -> dict[str, Any]:
+    return {name: copy.deepcopy(getattr(owner, name)) for name in _changing(product)}
 
-    def __init__(self, env: simpy.Environment, month: int, rank: int) -> None:
-        super().__init__(env)
-        self._ok, self._value = True, None
-        env.schedule(self, simpy.events.EventPriority(2 + rank), month - env.now)
+
+@functools.lru_cache(maxsize=64)
+def _changing(product: Product) -> list[str]:
+    assigned = product.code.assigned
+    return [name for name in product.own_fields if name in product.states or name in assigned]
 
 
 class SimpyRunner:
@@ -92,7 +101,7 @@ class SimpyRunner:
 
     def faults(self, batch: Batch) -> list[int]:
         """See `Runner`."""
-        if not hasattr(self.product.cls, "check"):
+        if not self.product.checks:
             return []
         return [index for index, each in enumerate(_contracts(self.product, batch)) if self._refusal(each)]
 
@@ -102,12 +111,20 @@ class SimpyRunner:
         return refusal or RuleBroken("", "compiled code refuses it, but Python does not; use --engine simpy")
 
     def _refusal(self, contract: Any) -> RuleBroken | None:
-        try:
-            contract.check()
-        except RuleBroken as broken:
+        riders = getattr(contract, self.product.riders.field) if self.product.riders else ()
+        for at, (owner, *arguments) in enumerate([(contract,), *((rider, contract) for rider in riders)], -1):
+            try:
+                if hasattr(owner, "check"):
+                    owner.check(*arguments)
+                continue
+            except RuleBroken as error:
+                broken = error
+            except Exception as error:
+                broken = RuleBroken(
+                    "", f"{type(owner).__name__}.check raised {type(error).__name__}: {error}"
+                )
+            broken.rider = None if at < 0 else at
             return broken
-        except Exception as error:
-            return RuleBroken("", f"{self.product.name}.check raised {type(error).__name__}: {error}")
         return None
 
     def fill(
@@ -133,16 +150,19 @@ class _Simulation:
         self.plan, self.batch, self.block, self.result, self.report = plan, batch, block, result, report
         self.kinds = {kind.name: index for index, kind in enumerate(product.kinds)}
         self.series = {series.name: index for index, series in enumerate(product.series)}
-        self.events = {event.handler.__name__: index for index, event in enumerate(product.events)}
-        self.changing = [
-            name for name in product.own_fields if name in product.states or name in product.code.assigned
-        ]
+        self.events = {
+            (index >= len(product.events), event.handler.__name__): index
+            for index, event in enumerate(product.all_events)
+        }
         source, self.rule = stepping_rule(product, traced=plan.traced)
         exec(compile(source, FILE, "exec"), self.rule)
         self.ids: list[str] = batch.policies["policy_id"].tolist()
         self.counts: list[float] = batch.policies["count"].tolist()
         self.holders: list[int] = mix(plan.key, id_keys(self.ids)).tolist()
         self.phases = batch.phase_table(product)
+        self.timings = (plan.factor_rows * block.width).tolist()
+        self.rider_ids: list[str] = batch.riders.rows["rider_id"].tolist() if batch.riders else []
+        self.rider_keys: list[int] = rider_keys(batch.riders).tolist() if batch.riders else []
         self.budget: simpy.Container | None = None
         self.answers: dict[str, Iterator[Allocation]] = {}
 
@@ -158,7 +178,7 @@ class _Simulation:
             self.env = simpy.Environment()
             company.sort(key=lambda life: (mix(life[2]._life ^ _QUEUE, 0), life[2].policy_id))
             processes = [
-                self.env.process(self._live(contract, sim, rank, fresh=True))
+                self.env.process(self._live(contract, sim, rank, len(company)))
                 for rank, (_, contract, sim) in enumerate(company)
             ]
             if together:
@@ -173,31 +193,24 @@ class _Simulation:
         for process in processes:
             process.callbacks.append(lambda _: progress("Contracts ended", next(ended), len(processes)))
 
-    def _live(self, contract: Any, sim: _CheckedSim, rank: int, *, fresh: bool) -> Generator[Any, None, None]:
+    def _live(self, contract: Any, sim: _CheckedSim, rank: int, ranks: int) -> Generator[Any, None, None]:
+        """SimPy's clock has a tick in each month for each contract, so that they are served by rank."""
         advance, step = self.rule["advance"], self.rule["step"]
         try:
-            if fresh:
-                sim._move(contract, 0)
-                self.rule["start"](contract, sim)
+            sim._move(contract, 0)
+            self.rule["start"](contract, sim)
             while advance(contract, sim):
-                yield _Turn(self.env, sim.month, rank)
+                yield self.env.timeout(sim.month * ranks + rank - self.env.now)
                 step(contract, sim)
-                while sim._branches:
-                    twin, other = _branch(sim)
-                    other.branch = sim._splits[0] - len(sim._branches)
-                    self.env.process(self._live(twin, other, rank, fresh=False))
         except Exception as error:
             raise ProductError(self._blame(error, sim)) from error
         self.report[MONTH_REACHED] = max(self.report[MONTH_REACHED], sim.month)
 
     def look_ahead(self, contract: Any, sim: _CheckedSim) -> float:
         """The discounted net cash flows of a contract that `Sim.expected_value` has set aside."""
-        while True:
-            while self.rule["advance"](contract, sim):
-                self.rule["step_ahead"](contract, sim)
-            if not sim._branches:
-                return sum(sim._values[: sim._cash_flows])
-            contract, sim = _branch(sim)
+        while self.rule["advance"](contract, sim):
+            self.rule["step_ahead"](contract, sim)
+        return sum(sim._values[: sim._cash_flows])
 
     def allocate(self, budget: Any, sim: _CheckedSim, amount: float) -> bool:
         """Serve a request from the budget's container or, in a replay, as the ledger says it was served."""
@@ -224,10 +237,11 @@ class _Simulation:
             policy_id=self.ids[index],
             weight=self.counts[index],
             scenario=scenario,
-            calendar=Calendar([0] * events, phase=int(batch.first_phases[index])),
+            calendar=Calendar([0] * (events + bool(product.riders)), phase=int(batch.first_phases[index])),
             sampled=self.plan.sampled,
             horizon=self.plan.last_month,
-            splits=[0],
+            events=events,
+            timings=self.timings,
             stamps=[0] * events,
             holder=self.holders[index],
             life=mix(self.holders[index], scenario),
@@ -250,9 +264,22 @@ class _Simulation:
             phases=self.phases.reshape(-1).data,
             phase_size=self.phases.shape[1],
             bases=[phase.basis for phase in batch.phases],
-            branches=[],
+            parts=Parts(product, list(self._attachments(index))),
+            rider_ids=self.rider_ids,
+            rider_bases=batch.riders.bases if batch.riders else [],
+            rider_values=result.rider_values.reshape(-1).data,
             runner=self,
         )
+
+    def _attachments(self, index: int) -> Iterator[Attachment]:
+        product, riders = self.plan.product, self.batch.riders
+        events = len(product.all_events) - len(product.events)
+        for row in range(*riders.starts[index : index + 2]) if riders else ():
+            assert riders
+            basis = int(riders.first_bases[row] - self.batch.first_phases[index])
+            yield Attachment(
+                due=[0] * events, stamps=[0] * events, key=self.rider_keys[row], row=row, basis=basis
+            )
 
     def _blame(self, error: Exception, sim: _CheckedSim) -> str:
         """Name the method, the policy and the month in which `error` arose."""
@@ -264,40 +291,45 @@ class _Simulation:
                 file = Path(frame.f_code.co_filename).name
                 where = f".{frame.f_code.co_name} ({file}, line {line})"
                 break
-            if frame.f_code.co_name in ("_chance", "_split"):
-                where = f".{product.events[frame.f_locals['event']].handler.__name__}"
+            if frame.f_code.co_name == "_chance":
+                where = f".{product.all_events[frame.f_locals['event']].handler.__name__}"
         what = f"{type(error).__name__}: {error}"
         if isinstance(error, RuleBroken):
             what = f"column `{error.column}`: {error.message}" if error.column else error.message
         row = self.batch.policies.index[self.ids.index(sim.policy_id)]
         scenario = f" of scenario {sim.scenario}" if self.plan.economy.count > 1 else ""
+        owner, rider = product.name, ""
+        if sim._in_rider and product.riders:
+            owner, rider = product.riders.product.name, f"rider {self.rider_ids[sim._attachment.row]} of "
         return (
-            f"{product.name}{where} failed on policy {sim.policy_id} ({self.plan.source}, row {row}) "
+            f"{owner}{where} failed on {rider}policy {sim.policy_id} ({self.plan.source}, row {row}) "
             f"in month {sim.month}{scenario}: {what}."
         )
 
 
-def _branch(sim: _CheckedSim) -> tuple[Any, _CheckedSim]:
-    """The latest part of a contract that a split set aside, with a `Sim` of its own."""
-    other = clone(sim)
-    twin, other._calendar, other.weight = sim._branches.pop()
-    return twin, other
-
-
 def _contracts(product: Product, batch: Batch) -> Iterator[Any]:
-    columns = [_cells(column, batch) for column in product.columns]
-    for phase, *cells in zip(batch.first_phases, *columns, strict=True):
-        contract: Any = object.__new__(product.cls)
-        values = [*cells, *copy.deepcopy(list(product.states.values()))]
-        for name, value in (
-            *zip(product.own_fields, values, strict=True),
-            *batch.phases[phase].basis.items(),
-        ):
-            setattr(contract, name, value)
+    contracts = _objects(product, batch.policies, (batch.phases[at].basis for at in batch.first_phases))
+    if not product.riders:
+        yield from contracts
+        return
+    rows = batch.riders
+    assert rows is not None
+    riders = _objects(product.riders.product, rows.rows, (rows.bases[at] for at in rows.first_bases))
+    for contract, count in zip(contracts, np.diff(rows.starts).tolist(), strict=True):
+        setattr(contract, product.riders.field, tuple(itertools.islice(riders, count)))
         yield contract
 
 
-def _cells(column: Column, batch: Batch) -> list[Any]:
+def _objects(product: Product, rows: pd.DataFrame, bases: Iterable[Mapping[str, Any]]) -> Iterator[Any]:
+    columns = [_cells(column, rows) for column in product.columns]
+    for basis, *cells in zip(bases, *columns, strict=True):
+        made: Any = object.__new__(product.cls)
+        values = [*cells, *copy.deepcopy(list(product.states.values()))]
+        for name, value in (*zip(product.own_fields, values, strict=True), *basis.items()):
+            setattr(made, name, value)
+        yield made
+
+
+def _cells(column: Column, rows: pd.DataFrame) -> list[Any]:
     convert = {"int": int, "bool": bool, "float": float}.get(column.shape.kind, str)
-    cells = batch.policies[column.name].tolist()
-    return [None if cell is None or cell != cell else convert(cell) for cell in cells]
+    return [None if cell is None or cell != cell else convert(cell) for cell in rows[column.name].tolist()]

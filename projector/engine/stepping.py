@@ -12,55 +12,10 @@ from ..contracts.declare import require, whole
 from ..contracts.draws import name_key
 from ..contracts.product import Event, Product
 from ..contracts.sim import NEVER, clone
+from .happenings import AGAIN, happening, indent
 
 FILE = "<stepping rule>"
-
-_CHANCE = """\
-share = sim._share({i}, cause_{i}, sim._chance({i}, chance_{i}(self, sim)))
-if share > 0.0:
-"""
-
-# SimPy never remembers, so the runners' agreement is also the test of this.
-_REMEMBERED_CHANCE = """\
-if month >= sim._reviews[{i}]:
-    sim._holds = calendar.limit
-    sim._chances[{i}] = sim._chance({i}, chance_{i}(self, sim))
-    sim._reviews[{i}] = sim._holds
-share = sim._share({i}, cause_{i}, sim._chances[{i}])
-if share > 0.0:
-"""
-
-_BODIES = {
-    "certain": "{fire}",
-    "decrement": """\
-weight = sim.weight
-{keep}
-sim.weight = weight * share
-{fire}
-{restore}
-sim.weight = weight * (1.0 - share)
-if share == 1.0:
-    sim.end()""",
-    "once": """\
-sim._split(self, {i}, share)
-{fire}""",
-    "repeated": """\
-weight = sim.weight
-{keep}
-sim.weight = weight * share
-{fire}
-sim.weight = weight
-{unchanged}""",
-}
-
-_KEEP = "kept, kept_calendar = clone(self), clone(calendar)"
-_RESTORE = "assign(self, kept)\nassign(calendar, kept_calendar)"
-_UNCHANGED = """\
-require(sim._sampled or (same(self, kept) and same(calendar, kept_calendar)), "", REPEATS, name_{i})"""
-_REPEATS = (
-    "`{}` changes the contract and can happen again, which expected mode cannot follow; "
-    "run with --mode sampled, or declare it `once=True`"
-)
+_NO_PERIOD = "`{}` recurs every {} months; give 1 or more"
 
 
 def assign(target: Any, source: Any) -> None:
@@ -74,7 +29,7 @@ def assign(target: Any, source: Any) -> None:
 
 
 def same(one: Any, other: Any) -> bool:
-    """Whether a contract or calendar equals its clone."""
+    """Whether a contract, a rider or a calendar equals its clone."""
     pairs = ((getattr(one, field.name), getattr(other, field.name)) for field in attrs.fields(type(one)))
     return all(left is right or left == right for left, right in pairs)
 
@@ -83,107 +38,204 @@ def stepping_rule(
     product: Product, *, traced: bool = False, remember: bool = False
 ) -> tuple[str, dict[str, Any]]:
     """The source of `start`, `advance`, `step` and `step_ahead`, and the names that it uses."""
-    scope: dict[str, Any] = {"NEVER": NEVER, "REPEATS": _REPEATS}
+    scope: dict[str, Any] = {"NEVER": NEVER, "AGAIN": AGAIN, "NO_PERIOD": _NO_PERIOD}
     scope |= {"clone": clone, "assign": assign, "same": same, "require": require, "whole": whole}
-    for i, event in enumerate(product.events):
+    for i, event in enumerate(product.all_events):
         timing = event.timing
         scope |= {f"event_{i}": event.handler, f"chance_{i}": timing.chance, f"name_{i}": event.name}
         scope |= {f"start_{i}": timing.start, f"months_{i}": timing.months}
         # The top bit makes compiled code take the key as unsigned.
         scope[f"cause_{i}"] = name_key(event.name) | 1 << 63
     scope["begin"] = getattr(product.cls, "begin", None)
-    functions = [
-        _function("start", _start(product, traced)),
-        _function("advance", _advance(product)),
-        _function("step", _step(product, traced, remember, ahead=False)),
-        _function("step_ahead", _step(product, False, remember, ahead=True)),
-    ]
+    writer = _Writer(product, traced, remember)
+    functions = [writer.start(), writer.advance()]
+    functions += [writer.step("step"), attrs.evolve(writer, traced=False, ahead=True).step("step_ahead")]
+    if product.riders:
+        scope["begin_rider"] = getattr(product.riders.product.cls, "begin", None)
     return "\n".join(functions), scope
 
 
-def _function(name: str, lines: list[str]) -> str:
-    head = ["calendar = sim._calendar", "due = calendar.due"]
-    return f"def {name}(self, sim):\n{_indent(chr(10).join(head + lines))}\n"
+@attrs.frozen
+class _Turn:
+    """How the source speaks of one event, of the contract or of a rider."""
 
+    event: Event
+    i: int  # among all the product's events
+    own: int  # among its owner's
+    of_rider: bool
 
-def _indent(text: str) -> str:
-    return "\n".join(f"    {line}" for line in text.splitlines() if line)
+    @property
+    def due(self) -> str:
+        return f"attachment.due[{self.own}]" if self.of_rider else f"due[{self.own}]"
 
+    @property
+    def arguments(self) -> str:
+        return "(rider, self, sim)" if self.of_rider else "(self, sim)"
 
-def _fire(call: str, name: str, traced: bool) -> str:
-    return f"sim._open({name})\n{call}(self, sim)\nsim._close(self)" if traced else f"{call}(self, sim)"
+    @property
+    def memory(self) -> str:
+        """What comes before `stamps`, `chances` and `reviews`."""
+        return "attachment." if self.of_rider else "sim._"
 
+    def period(self) -> list[str]:
+        if not callable(self.event.timing.months):
+            return [f"period = {self.event.timing.months}"]
+        return [
+            f"period = whole(months_{self.i}{self.arguments})",
+            f'require(period > 0, "", NO_PERIOD, name_{self.i}, period)',
+        ]
 
-def _period(i: int, event: Event) -> list[str]:
-    if not callable(event.timing.months):
-        return [f"period = {event.timing.months}"]
-    return [
-        f"period = whole(months_{i}(self, sim))",
-        f'require(period > 0, "", "`{{}}` recurs every {{}} months; give 1 or more", name_{i}, period)',
-    ]
-
-
-def _start(product: Product, traced: bool) -> list[str]:
-    """Call `begin`, and give a first turn to each event that `begin` neither scheduled nor cancelled."""
-    lines = [f"due[{i}] = sim._stamps[{i}] = -1" for i in range(len(product.events))]
-    if hasattr(product.cls, "begin"):
-        lines += [_fire("begin", '"begin"', traced), "if calendar.ended:\n    return"]
-    for i, event in enumerate(product.events):
-        start = event.timing.start
-        first = f"whole(start_{i}(self, sim))" if callable(start) else "NEVER" if start is None else start
-        body = [f"first = {first}"]
-        if event.timing.months is None:
-            body += [f"due[{i}] = first if first >= 0 else NEVER"]
+    def first(self) -> list[str]:
+        """Give the event its first turn, unless `begin` has scheduled or cancelled it."""
+        start = self.event.timing.start
+        given = "NEVER" if start is None else start
+        body = [f"first = whole(start_{self.i}{self.arguments})" if callable(start) else f"first = {given}"]
+        if self.event.timing.months is None:
+            body += [f"{self.due} = first if first >= 0 else NEVER"]
         else:
-            body += [f"due[{i}] = first", "if first < 0:"]
-            body += [_indent("\n".join([*_period(i, event), f"due[{i}] = first % period"]))]
-        lines += [f"if due[{i}] < 0:", _indent("\n".join(body))]
-    return lines
+            body += [
+                f"{self.due} = first",
+                "if first < 0:",
+                indent(*self.period(), f"{self.due} = first % period"),
+            ]
+        return [f"if {self.due} < 0:", indent(*body)]
 
 
-def _is_monthly(event: Event) -> bool:
-    return event.timing.months == 1
+@attrs.frozen
+class _Writer:
+    product: Product
+    traced: bool
+    remember: bool
+    ahead: bool = False
+
+    @property
+    def turns(self) -> list[_Turn]:
+        return [_Turn(event, i, i, False) for i, event in enumerate(self.product.events)]
+
+    @property
+    def rider_turns(self) -> list[_Turn]:
+        own = len(self.product.events)
+        return [_Turn(event, own + at, at, True) for at, event in enumerate(self.product.all_events[own:])]
+
+    @property
+    def riders_due(self) -> str:
+        return f"due[{len(self.product.events)}]"
+
+    def fire(self, call: str, name: str, of_rider: bool) -> str:
+        if not self.traced:
+            return call
+        return f"sim._open({name})\n{call}\nsim._close(self{', rider' * of_rider})"
+
+    def each_rider(self, when: str, *lines: str) -> list[str]:
+        """Run `lines` for the riders that meet `when`, and note when the next of their events is due."""
+        assert self.product.riders
+        field = f"self.{self.product.riders.field}"
+        dues = "".join(f"{turn.due}, " for turn in self.rider_turns) or "NEVER, "
+        turn = [
+            f"rider = {field}[at]",
+            "sim._in_rider, sim._attachment = True, attachment",
+            *lines,
+            "sim._in_rider = False",
+            f"attachment.next = min({dues}NEVER) if attachment.weight > 0.0 else NEVER",
+        ]
+        body = ["attachment = sim._attached(self, at)", f"if {when}:", indent(*turn)]
+        return [
+            "soonest = NEVER",
+            f"for at in range(len({field})):",
+            indent(*body, "soonest = min(soonest, attachment.next)"),
+        ]
+
+    def start(self) -> str:
+        """Call `begin`, and give each event its first turn."""
+        lines = [f"due[{turn.own}] = sim._stamps[{turn.own}] = -1" for turn in self.turns]
+        if hasattr(self.product.cls, "begin"):
+            lines += [self.fire("begin(self, sim)", '"begin"', False), "if calendar.ended:\n    return"]
+        if self.product.riders:
+            own = [f"{turn.due} = attachment.stamps[{turn.own}] = -1" for turn in self.rider_turns]
+            if hasattr(self.product.riders.product.cls, "begin"):
+                own += [self.fire("begin_rider(rider, self, sim)", '"begin"', True)]
+            firsts = [line for turn in self.rider_turns for line in turn.first()]
+            own += [
+                "if attachment.ended:",
+                indent("attachment.weight = 0.0"),
+                "else:",
+                indent(*firsts or ["pass"]),
+            ]
+            lines += [*self.each_rider("not calendar.ended", *own), f"{self.riders_due} = soonest"]
+        return _function("start", *lines, *(line for turn in self.turns for line in turn.first()))
+
+    def advance(self) -> str:
+        """Move to the next month that holds an event. Most months need a look at the monthly ones only."""
+        monthly = [turn.due for turn in self.turns if _is_monthly(turn)]
+        monthly += [self.riders_due] if self.product.riders else []
+        seldom = [turn.due for turn in self.turns if not _is_monthly(turn)]
+        lines = [
+            f"month = min({', '.join(monthly or ['NEVER'])}, NEVER)",
+            "if calendar.seldom <= month:",
+            indent(f"calendar.seldom = min({', '.join(seldom or ['NEVER'])}, NEVER)"),
+            indent("month = min(month, calendar.seldom)"),
+        ]
+        if self.product.splits:
+            lines += ["if sim._others > 0 and (month > sim.month or calendar.ended):"]
+            lines += [indent("month = sim._switch(self, month)")]
+        return _function("advance", *lines, "return sim._move(self, month)")
+
+    def step(self, name: str) -> str:
+        """Fire this month's events in declared order, and return early if that order may have changed."""
+        turns = self.turns
+        first_chance = next((turn.own for turn in turns if turn.event.timing.chance), len(turns))
+        lines = self._turns(turns[:first_chance])
+        if self.product.riders:
+            # A rider whose turn is interrupted stays due, and so the contract comes back to it.
+            own = [
+                f"if {turn.due} == month and attachment.weight > 0.0 and not calendar.interrupted:\n"
+                + self._turn(turn)
+                for turn in self.rider_turns
+            ]
+            riders = self.each_rider("attachment.next == month and not calendar.interrupted", *own)
+            lines += [
+                f"if {self.riders_due} == month:",
+                indent(*riders, f"{self.riders_due} = soonest", _INTERRUPTED),
+            ]
+        return _function(name, "month = sim.month", *lines, *self._turns(turns[first_chance:]))
+
+    def _turns(self, turns: list[_Turn]) -> list[str]:
+        lines = []
+        for monthly, alike in itertools.groupby(turns, _is_monthly):
+            text = [f"if {turn.due} == month:\n{self._turn(turn)}\n{indent(_INTERRUPTED)}" for turn in alike]
+            lines += text if monthly else ["if calendar.seldom <= month:", indent(*text)]
+        return lines
+
+    def _turn(self, turn: _Turn) -> str:
+        event = turn.event
+        if self.ahead and event.looks_ahead:
+            return indent(f"{turn.due} = NEVER")
+        once = event.timing.months is None
+        lines = [f"{turn.due} = NEVER"] if once else [*turn.period(), f"{turn.due} = month + period"]
+        fire = self.fire(f"event_{turn.i}{turn.arguments}", f"name_{turn.i}", turn.of_rider)
+        happens = happening(event, turn.i, turn.own, turn.of_rider, fire)
+        if event.timing.chance is None:
+            return indent(*lines, *happens)
+        return indent(*lines, *self._share(turn), "if share > 0.0:", indent(*happens))
+
+    def _share(self, turn: _Turn) -> list[str]:
+        lines, chance = [], f"sim._chance({turn.i}, chance_{turn.i}{turn.arguments})"
+        if self.remember and turn.event.steady:
+            # SimPy never remembers, so the runners' agreement is also the test of this.
+            kept, review = f"{turn.memory}chances[{turn.own}]", f"{turn.memory}reviews[{turn.own}]"
+            lines = [f"if month >= {review}:"]
+            lines += [indent("sim._holds = calendar.limit", f"{kept} = {chance}", f"{review} = sim._holds")]
+            chance = kept
+        cause = f"cause_{turn.i}" + " ^ attachment.key" * turn.of_rider
+        return [*lines, f"share = sim._share({turn.memory}stamps, {turn.own}, {cause}, {chance})"]
 
 
-def _advance(product: Product) -> list[str]:
-    """Move to the next month that holds an event. Most months need a look at the monthly ones only."""
-    monthly, seldom = (
-        "".join(f"due[{i}], " for i, event in enumerate(product.events) if _is_monthly(event) == wanted)
-        or "NEVER, "
-        for wanted in (True, False)
-    )
-    return [
-        f"month = min({monthly}NEVER)",
-        "if calendar.seldom <= month:",
-        _indent(f"calendar.seldom = min({seldom}NEVER)\nmonth = min(month, calendar.seldom)"),
-        "return sim._move(self, month)",
-    ]
+_INTERRUPTED = "if calendar.interrupted:\n    return"
 
 
-def _step(product: Product, traced: bool, remember: bool, *, ahead: bool) -> list[str]:
-    """Fire the events due this month in declared order, and return early if that order may have changed."""
-    lines = ["month = sim.month"]
-    for monthly, events in itertools.groupby(enumerate(product.events), lambda each: _is_monthly(each[1])):
-        turns = "\n".join(_turn(i, event, traced, remember, ahead) for i, event in events)
-        lines += [turns] if monthly else ["if calendar.seldom <= month:", _indent(turns)]
-    return lines
+def _is_monthly(turn: _Turn) -> bool:
+    return turn.event.timing.months == 1
 
 
-def _turn(i: int, event: Event, traced: bool, remember: bool, ahead: bool) -> str:
-    passed_over = ahead and event.looks_ahead
-    if event.timing.months is None or passed_over:
-        body = [f"due[{i}] = NEVER"]
-    else:
-        body = [*_period(i, event), f"due[{i}] = month + period"]
-    if not passed_over:
-        happening = _BODIES[event.timing.style].format(
-            i=i,
-            fire=_fire(f"event_{i}", f"name_{i}", traced),
-            keep="" if event.pure else _KEEP,
-            restore="" if event.pure else _RESTORE,
-            unchanged="" if event.pure else _UNCHANGED.format(i=i),
-        )
-        chance = _REMEMBERED_CHANCE if remember and event.steady else _CHANCE
-        body += [chance.format(i=i) + _indent(happening) if event.timing.chance else happening]
-        body += ["if calendar.interrupted:\n    return"]
-    return f"if due[{i}] == month:\n" + _indent("\n".join(body))
+def _function(name: str, *lines: str) -> str:
+    return f"def {name}(self, sim):\n{indent('calendar = sim._calendar', 'due = calendar.due', *lines)}\n"

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from ..basis.economy import Block, Economy
 from ..contracts.declare import RuleBroken
+from ..contracts.draws import id_keys
 from ..contracts.product import Product
-from ..contracts.sim import NEVER, PHASE_CHANCES
+from ..contracts.sim import NEVER, PHASE_CHANCES, TIMED, VALUATION
 from ..tables.numbers import Vector
 
 
@@ -41,6 +42,12 @@ class RiderRows:
         starts = self.starts[start : stop + 1]
         span = slice(starts[0], starts[-1])
         return RiderRows(self.rows.iloc[span], starts - starts[0], self.bases, self.first_bases[span])
+
+
+def rider_keys(riders: RiderRows) -> NDArray[np.uint64]:
+    """What sets each rider's draws apart from its policy's, and from its fellows'."""
+    codes, ids = pd.factorize(riders.rows["rider_id"].to_numpy())
+    return id_keys(ids)[codes] if len(ids) else np.zeros(0, np.uint64)
 
 
 @attrs.frozen(eq=False)
@@ -110,6 +117,26 @@ class Plan:
     by_scenario: bool = False  # keep each policy's values on each scenario
     traced: bool = False
     allocations: Callable[[str, int], list[Allocation]] | None = None  # stored answers, for a replay
+    timing: Mapping[str, float] = attrs.Factory(
+        dict
+    )  # how far into its month a cash flow falls, if it is later
+
+    @property
+    def timings(self) -> tuple[float, ...]:
+        """Each part of a month at which some cash flow falls."""
+        return tuple(sorted(set(self.timing.values())))
+
+    @property
+    def factor_rows(self) -> NDArray[np.int64]:
+        """For each kind, the row of a path's rates that discounts it."""
+        rows = {name: TIMED + self.timings.index(at) for name, at in self.timing.items()}
+        return np.array([rows.get(kind.name, VALUATION) for kind in self.product.kinds], np.int64)
+
+    def block(self, first: int, count: int, width: int) -> Block:
+        """The tables for `count` scenarios from number `first`, with at least `width` months."""
+        return self.economy.block(
+            first, count, width, [each.name for each in self.product.series], self.timings
+        )
 
     @property
     def last_month(self) -> int:
@@ -126,24 +153,34 @@ class TaskResult:
     totals: Vector  # group × scenario × month × kind
     discount: Vector  # scenario × month
     rider_values: Vector  # rider × kind, summed over the scenarios
+    timed: dict[float, Vector]  # as `discount`, for each later timing
     rates_read: bool = False
     one_off_met: bool = False
     select_unused: bool = False  # a select table was read with no policy year
     allocations: list[Allocation] = attrs.Factory(list)
     trail: list[dict[str, Any]] = attrs.Factory(list)
 
+    def clear(self) -> None:
+        """Forget what a runner has added, so that it can start again."""
+        for sums in (self.values, self.totals, self.rider_values):
+            sums[...] = 0.0
+
 
 def blank_result(plan: Plan, batch: Batch, block: Block, first: int, count: int) -> TaskResult:
     """A result for a runner to fill."""
     kinds = len(plan.product.kinds)
+
+    def factors(row: int) -> Vector:
+        own = block.rates[1:, row]
+        return own if len(own) > 1 else np.broadcast_to(own, (count, block.width))
+
     return TaskResult(
         first,
         np.zeros((count if plan.by_scenario else 1, len(batch), kinds)),
         np.zeros((len(batch.labels), count, block.width, kinds)),
-        block.rates[1:, 0]
-        if len(block.rates) > 2
-        else np.broadcast_to(block.rates[1, 0], (count, block.width)),
+        factors(VALUATION),
         np.zeros((len(batch.riders.rows) if batch.riders else 0, kinds)),
+        {at: factors(row) for row, at in enumerate(plan.timings, TIMED)},
     )
 
 

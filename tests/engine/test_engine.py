@@ -6,7 +6,7 @@ import pytest
 from support.toys import PAY, Couple, run_of, values
 
 import projector
-from projector import InputError, ProductError, chance_event, contract, decrement, every, scheduled, state
+from projector import InputError, ProductError, contract, decrement, scheduled
 
 MARRIED = {"policy_id": ["a"], "spouse_sex": ["M"]}
 
@@ -130,10 +130,9 @@ def test_a_budget_is_shared_and_a_policy_replays_alone():
 @contract
 class Faulty:
     fault: int = 0
-    claims: int = state(0)
 
     def odds(self, sim):
-        return 1.5 if self.fault == 1 else 0.0
+        return 1.5 if self.fault == 1 else 0.5 if self.fault == 6 else 0.0
 
     @scheduled(month=0)
     def work(self, sim):
@@ -147,11 +146,7 @@ class Faulty:
 
     @decrement(chance=odds, months=None)
     def leave(self, sim):
-        sim.post(PAY, 1.0)
-
-    @chance_event(chance=lambda self, sim: 0.5 if self.fault == 6 else 0.0, months=1)
-    def claim(self, sim):
-        self.claims += 1
+        sim.schedule(self.work, 1)
 
     @scheduled(month=40)
     def expiry(self, sim):
@@ -166,40 +161,10 @@ class Faulty:
         (3, r"Faulty.work .*posts inf as pay"),
         (4, "1000 times within one month"),
         (5, r"Faulty.work .*month -1, which is past"),
-        (6, "`claim` changes the contract and can happen again.*--mode sampled"),
+        (6, r"Faulty.leave .*would never happen; make it a @chance_event"),
     ],
 )
 def test_a_fault_names_the_product_the_method_and_the_policy(engine, fault, message):
     with pytest.raises(ProductError, match=message) as caught:
         values(Faulty, engine, {"policy_id": ["fine", "bad"], "fault": [0, fault]})
     assert "policy bad" in str(caught.value)
-
-
-def test_a_repeated_change_of_state_runs_sampled(engine):
-    assert values(Faulty, engine, {"policy_id": ["a"], "fault": [6]}, mode="sampled").loc["a", "net"] == 0.25
-
-
-@contract
-class Splitter:
-    @every(months=1)
-    def pay(self, sim):
-        sim.post(PAY, 1.0)
-        if sim.month == 120:
-            sim.end()
-
-    @chance_event(chance=lambda self, sim: 0.1, months=1, once=True)
-    def first(self, sim):
-        pass
-
-    @chance_event(chance=lambda self, sim: 0.1, months=1, once=True)
-    def second(self, sim):
-        pass
-
-    @chance_event(chance=lambda self, sim: 0.1, months=1, once=True)
-    def third(self, sim):
-        pass
-
-
-def test_splits_are_limited():
-    with pytest.raises(ProductError, match="splits more than 20000 times"):
-        values(Splitter, "compiled")

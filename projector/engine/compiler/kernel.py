@@ -9,17 +9,21 @@ from typing import Any
 from ...contracts.declare import require
 from ...contracts.draws import mix
 from ...contracts.sim import AT_PATH, AT_POLICY, MONTH_REACHED, PHASE_CHANCES
-from .numba_types import assign, load_row, set_basis, shifted
+from .numba_types import load_row, set_basis
+from .parts import attach_riders, copy_riders, open_store, split, switch
 
 new_contract: Any = None
 new_sim: Any = None
 check: Any = None
+check_rider: Any = None
+riders_of: Any = None
+attachment_of: Any = None
 start: Any = None
 advance: Any = None
 step: Any = None
 step_ahead: Any = None
-EVENTS = KINDS = DISCOUNTED = CASH_FLOWS = SERIES = CONTRACT_SIZE = BRANCH_SIZE = 0
-SPLITS = False
+EVENTS = ALL_EVENTS = KINDS = DISCOUNTED = CASH_FLOWS = SERIES = 0
+SPLITS = RIDERS = False
 
 
 def kernel(job: Any) -> int:
@@ -30,7 +34,12 @@ def kernel(job: Any) -> int:
             job.report[AT_POLICY] = policy
             load_row(contract, job.rows, policy, job.policies)
             set_basis(contract, job.bases[job.first_phases[policy]])
+            if RIDERS:
+                attach_riders(contract, job, policy)
             check(contract)
+            if RIDERS:
+                for rider in riders_of(contract):
+                    check_rider(rider, contract)
         return 0
     for path in range(job.paths):
         job.report[AT_PATH] = path
@@ -53,46 +62,34 @@ def project(job: Any, path: int, policy: int) -> None:
     sim._totals, sim._spare = job.totals, job.spare
     sim._origin = (job.groups[policy] * job.paths + path) * job.width * KINDS
     sim._width, sim._rates, sim._series = job.width, job.rates, job.series
-    sim._rates_at = min(path + 1, job.rates_paths - 1) * 4 * job.width
+    sim._rates_at = min(path + 1, job.rates_paths - 1) * job.rates_size
     sim._series_at = (path + 1) * SERIES * job.width
     sim._policy_values, sim._policy_values_at = job.policy_values, policy * job.policy_values_size
-    sim._phases, sim._phase_size, sim._bases = job.phases, PHASE_CHANCES + EVENTS, job.bases
-    sim._branches = job.branches
+    sim._phases, sim._phase_size, sim._bases = job.phases, PHASE_CHANCES + ALL_EVENTS, job.bases
+    sim._events, sim._timings = EVENTS, job.timings
+    sim._parts, sim._parts_ahead = job.store, job.store_ahead
+    if RIDERS:
+        sim._rider_bases, sim._rider_values = job.rider_bases, job.rider_values
+        attach_riders(contract, job, policy)
+    elif SPLITS:
+        open_store(job.store, 0)
 
     sim._move(contract, 0)
     start(contract, sim)
-    while True:
-        while advance(contract, sim):
-            step(contract, sim)
-        job.report[MONTH_REACHED] = max(job.report[MONTH_REACHED], sim.month)
-        if not (SPLITS and resume(contract, sim)):
-            break
+    while advance(contract, sim):
+        step(contract, sim)
+    job.report[MONTH_REACHED] = max(job.report[MONTH_REACHED], sim.month)
     for kind in range(KINDS):
         require(math.isfinite(sim._values[kind]), "", "")
         job.values[path * job.values_step + policy * KINDS + kind] += sim._values[kind]
 
 
-def resume(contract: Any, sim: Any) -> bool:
-    """Take up the part of the contract that was last set aside."""
-    if sim._depth == sim._floor:
-        return False
-    sim._depth -= 1
-    branch = shifted(sim._branches, sim._depth * BRANCH_SIZE)
-    assign(contract, branch)
-    assign(sim._calendar, shifted(branch, CONTRACT_SIZE))
-    sim.weight = sim._spare[KINDS + sim._depth]
-    forget_chances(sim)
-    return True
-
-
-def forget_chances(sim: Any) -> None:
-    """The clock has gone back, or the economy has changed."""
-    for event in range(EVENTS):
-        sim._reviews[event] = 0
-
-
 def no_check(contract: Any) -> None:
     """Stands in for a product that has no `check`."""
+
+
+def no_rider_check(rider: Any, contract: Any) -> None:
+    """Likewise for a rider."""
 
 
 class CompiledSim:
@@ -102,7 +99,7 @@ class CompiledSim:
         return True  # a book with a budget runs under SimPy
 
     def _kind_index(self: Any, kind: int) -> int:
-        require(0 <= kind < KINDS, "", "")
+        require(-1 <= kind < KINDS, "", "")
         return kind
 
     def _series_index(self: Any, series: int) -> int:
@@ -110,32 +107,38 @@ class CompiledSim:
         return series
 
     def _event_index(self: Any, event: int) -> int:
-        require(0 <= event < EVENTS, "", "")
+        require(0 <= event < ALL_EVENTS, "", "")
         return event
 
     def _adopt(self: Any, contract: Any, phase: int) -> None:
         set_basis(contract, self._bases[phase])
+        if RIDERS:
+            for rider in riders_of(contract):
+                set_basis(rider, self._rider_bases[attachment_of(rider).basis + phase])
 
-    def _push(self: Any, contract: Any, weight: float) -> None:
-        # Each once-only event adds at most one level, so the runner knows how much room to give.
-        branch = shifted(self._branches, self._depth * BRANCH_SIZE)
-        assign(branch, contract)
-        assign(shifted(branch, CONTRACT_SIZE), self._calendar)
-        self._spare[KINDS + self._depth] = weight
-        self._depth += 1
+    def _attached(self: Any, contract: Any, at: int) -> Any:
+        return attachment_of(riders_of(contract)[at])
 
-    def _set_aside(self: Any) -> None:
-        self._floor, self._splits[0] = self._depth, 0
-        forget_chances(self)
+    def _split(self: Any, contract: Any, weight: float) -> None:
+        split(contract, self, weight)
+
+    def _switch(self: Any, contract: Any, month: int) -> int:
+        return switch(contract, self, month)
+
+    def _set_aside(self: Any, contract: Any) -> None:
+        self._parts = self._parts_ahead
+        if RIDERS:
+            copy_riders(contract, self._parts)
+        elif SPLITS:
+            open_store(self._parts, 0)
+        for event in range(EVENTS):
+            self._reviews[event] = 0  # the economy has changed
         for kind in range(KINDS):
             self._values[kind] = 0.0
 
     def _look_ahead(self: Any, contract: Any) -> float:
-        while True:
-            while advance(contract, self):
-                step_ahead(contract, self)
-            if not (SPLITS and resume(contract, self)):
-                break
+        while advance(contract, self):
+            step_ahead(contract, self)
         net = 0.0
         for kind in range(CASH_FLOWS):
             net += self._values[kind]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...contracts.product import Product
 from ...contracts.shapes import Native, Shape, shapes_of
-from ...contracts.sim import Floats, Ints
+from ...contracts.sim import Attachment, Floats, Ints
 
 Words = NDArray[np.int64]
 
@@ -40,6 +40,25 @@ class Layout:
 
 
 @attrs.define(kw_only=True)
+class Store:
+    """Room for the parts of one contract. A part is known by the place of its record in `records`."""
+
+    capacity: int = 0
+    records: Ints = None
+    waiting: Ints = None  # a stack of those that have a turn in this month
+    parked: Ints = None  # those that wait for a later month
+    table: Ints = None  # the parked ones by their hash: pairs of a round and a part
+    bits: int = 0  # of a place in the table
+    round: int = 0
+    size: int = 0  # of this contract's records
+    used: int = 0
+    free: int = 0  # the first of a chain of spare records, or -1
+    current: int = 0
+    waiting_count: int = 0
+    parked_count: int = 0
+
+
+@attrs.define(kw_only=True)
 class Job:
     """The single argument of a compiled kernel."""
 
@@ -62,24 +81,37 @@ class Job:
     width: int = 0
     rates: Floats = None
     rates_paths: int = 0
+    rates_size: int = 0  # of one path
     series: Floats = None
     values: Floats = None
     values_step: int = 0
     totals: Floats = None
     spare: Floats = None
-    branches: Ints = None
+    timings: Ints = None
+    store: Store = attrs.Factory(Store)
+    store_ahead: Store = attrs.Factory(Store)
+    riders: int = 0
+    rider_rows: Ints = None
+    rider_starts: Ints = None
+    rider_keys: Annotated[Any, Native("keys")] = None
+    rider_bases: Ints = None
+    rider_first_bases: Ints = None
+    rider_values: Floats = None
     report: Ints = None
 
 
 def layout_of(cls: type, product: Product, names: tuple[str, ...] | None = None) -> Layout:
     """Lay out the fields of `cls`, or those in `names`."""
-    sizes = {"vector": 2, "floats by kind": len(product.kinds)}
-    sizes |= dict.fromkeys(("ints by event", "floats by event"), len(product.events))
+    sizes = {"vector": 2, "riders": 2, "floats by kind": len(product.kinds)}
+    sizes |= dict.fromkeys(("ints by event", "floats by event"), len(product.events) + bool(product.riders))
+    sizes |= dict.fromkeys(
+        ("ints by rider event", "floats by rider event"), len(product.all_events) - len(product.events)
+    )
     slots, offset, shapes = [], 0, shapes_of(cls)
     for name in shapes if names is None else names:
         shape = shapes[name]
         if shape.kind not in ("text", "object"):
-            inner = None if shape.cls is None else layout_of(shape.cls, product)
+            inner = None if shape.cls is None or shape.kind == "riders" else layout_of(shape.cls, product)
             size = shape.optional + (sizes.get(shape.kind, 1) if inner is None else inner.size)
             slots.append(Slot(name, shape, offset, size, inner))
             offset += size
@@ -90,7 +122,9 @@ def layout_of(cls: type, product: Product, names: tuple[str, ...] | None = None)
 def contract_layouts(product: Product) -> tuple[Layout, Layout]:
     """The layouts of a contract's own fields and of its assumptions."""
     return (
-        layout_of(product.cls, product, product.own_fields),
+        layout_of(
+            product.cls, product, product.own_fields + ((product.riders.field,) if product.riders else ())
+        ),
         layout_of(product.cls, product, tuple(product.assumptions)),
     )
 
@@ -148,7 +182,7 @@ def pack_rows(product: Product, policies: pd.DataFrame) -> Words:
     rows = np.empty((layout.size, len(policies)), np.int64)
     opening = pack(layout, product.states).words
     for slot in layout.slots:
-        if slot.name in product.states:
+        if slot.name in product.states or slot.shape.kind == "riders":
             place = slice(slot.offset, slot.offset + slot.size)
             rows[place] = opening[place, None]
             continue
@@ -164,3 +198,21 @@ def pack_rows(product: Product, policies: pd.DataFrame) -> Words:
             values, at = np.nan_to_num(values), at + 1
         rows[at] = values.view(np.int64) if slot.shape.kind == "float" else values
     return rows
+
+
+# A part's record starts with these words. Parts are alike if those from `HAPPENED` up to their riders are.
+MONTH, WEIGHT, LINK, PHASE, TURNS, RIDERS_DUE, HAPPENED, DUE = range(8)
+
+
+def changing_words(product: Product) -> list[tuple[str, int]]:
+    """Each word of a contract or a rider that an event may change: its field, and its offset."""
+    slots = (slot for slot in contract_layouts(product)[0].slots if slot.name in product.changing)
+    return [(slot.name, slot.offset + at) for slot in slots for at in range(slot.size)]
+
+
+def record_sizes(product: Product) -> tuple[int, int]:
+    """The words of a part's record before its riders, and those of each rider with its attachment."""
+    head = DUE + len(product.events) + len(changing_words(product))
+    if product.riders is None:
+        return head, 0
+    return head, contract_layouts(product.riders.product)[0].size + 1 + layout_of(Attachment, product).size

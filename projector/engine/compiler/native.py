@@ -78,9 +78,11 @@ def fingerprint(product: Product) -> str:
         digest.update(source.read_bytes())
     add(
         stepping_rule(product, remember=True)[0],
-        [(event.name, event.handler.__name__) for event in product.events],
+        [(event.name, event.handler.__name__) for event in product.all_events],
     )
-    add(product.kinds, product.series, contract_layouts(product))
+    add(product.kinds, product.series, product.splits)
+    for each in [product, *([product.riders.product] if product.riders else [])]:
+        add(contract_layouts(each), sorted(each.changing))
     for function in product.code.functions:
         for code in codes(function.__code__):
             constants = [

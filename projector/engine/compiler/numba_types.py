@@ -24,7 +24,8 @@ POINTER = WORD.as_pointer()
 
 _INLINE = {
     "ints by event": types.int64,
-    "one int": types.int64,
+    "ints by rider event": types.int64,
+    "floats by rider event": types.float64,
     "floats by kind": types.float64,
     "floats by event": types.float64,
 }
@@ -47,7 +48,8 @@ class Struct(types.Type):
     def __init__(self, name: str, layout: Layout, fixed: bool) -> None:
         self.layout, self.fixed = layout, fixed
         self.slots = {slot.name: slot for slot in layout.slots}
-        self.inner: dict[str, Struct] = {}
+        self.inner: dict[str, Any] = {}  # the types of the fields that hold objects or point to them
+        self.changing: list[int] = []  # the words that an event may change
         self.basis: Struct | None = None
         self.constants: dict[str, Any] = {}
         super().__init__(name)
@@ -61,7 +63,7 @@ class Struct(types.Type):
         """The numba type of a field when it is not None."""
         if slot.shape.kind == "choice":
             return Choice(slot.shape.options)
-        return self.inner[slot.name] if slot.inner else _PLAIN[slot.shape.kind]
+        return self.inner[slot.name] if slot.name in self.inner else _PLAIN[slot.shape.kind]
 
 
 class Choice(types.Type):
@@ -142,13 +144,14 @@ class _Fields(AttributeTemplate):
         return None if struct.basis is None else self.generic_resolve(struct.basis, name)
 
 
-def _word(builder: Any, origin: Any, offset: Any, kind: Any = WORD) -> Any:
+def word_at(builder: Any, origin: Any, offset: Any, kind: Any = WORD) -> Any:
+    """A pointer `offset` words on."""
     at = builder.gep(origin, [WORD(offset) if isinstance(offset, int) else offset], inbounds=True)
     return builder.bitcast(at, kind.as_pointer())
 
 
 def _load(builder: Any, struct: Struct, origin: Any, offset: int, kind: Any = WORD) -> Any:
-    value = builder.load(_word(builder, origin, offset, kind), typ=kind)
+    value = builder.load(word_at(builder, origin, offset, kind), typ=kind)
     if struct.fixed:
         # Lets LLVM hoist an assumption out of the loop, though totals are written in between.
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
@@ -169,9 +172,9 @@ def _get(context: Any, builder: Any, struct: Struct, origin: Any, name: str) -> 
     slot = struct.slots[name]
     kind, at = struct.type_of(slot), slot.offset + slot.shape.optional
     if slot.inner:
-        value = _word(builder, origin, at)
+        value = word_at(builder, origin, at)
     elif slot.shape.kind in _INLINE:
-        value = _word(builder, origin, at, context.get_value_type(kind.dtype))
+        value = word_at(builder, origin, at, context.get_value_type(kind.dtype))
     elif slot.shape.kind == "vector":
         array = context.make_array(kind)(context, builder)
         data, length = (
@@ -182,6 +185,9 @@ def _get(context: Any, builder: Any, struct: Struct, origin: Any, name: str) -> 
             array, data=data, shape=[length], strides=[WORD(8)], itemsize=WORD(8), meminfo=None
         )
         value = array._getvalue()
+    elif slot.shape.kind == "riders":
+        first, count = _load(builder, struct, origin, at, POINTER), _load(builder, struct, origin, at + 1)
+        value = cgutils.make_anonymous_struct(builder, [first, count])
     elif slot.shape.kind == "bool":
         value = builder.trunc(_load(builder, struct, origin, at), ir.IntType(1))
     else:
@@ -203,14 +209,14 @@ def _set(context: Any, builder: Any, call: Any, values: Any, name: str) -> None:
     at = slot.offset + slot.shape.optional
     if slot.shape.optional:
         optional = context.make_helper(builder, given, value)
-        builder.store(builder.zext(optional.valid, WORD), _word(builder, origin, slot.offset))
+        builder.store(builder.zext(optional.valid, WORD), word_at(builder, origin, slot.offset))
         value = optional.data
     if slot.shape.kind == "bool":
         value = builder.zext(value, WORD)
-    builder.store(value, _word(builder, origin, at, value.type))
+    builder.store(value, word_at(builder, origin, at, value.type))
 
 
-def _machine_types(struct: Struct) -> list[Any]:
+def machine_types(struct: Struct) -> list[Any]:
     """The type of each word. Copies keep them, or LLVM would move floats through integer registers."""
 
     def of(layout: Layout) -> Iterator[Any]:
@@ -218,17 +224,20 @@ def _machine_types(struct: Struct) -> list[Any]:
             yield from [WORD] * slot.shape.optional
             kind, size = slot.shape.kind, slot.size - slot.shape.optional
             each = DOUBLE if kind == "float" or kind.startswith("floats by") else WORD
-            yield from (
-                of(slot.inner) if slot.inner else [POINTER if kind in ("floats", "ints") else each] * size
-            )
+            if slot.inner:
+                yield from of(slot.inner)
+            elif kind == "riders":
+                yield from (POINTER, WORD)
+            else:
+                yield from [POINTER if kind in ("floats", "ints", "parts", "attachment") else each] * size
 
     return [*of(struct.layout), *[POINTER] * (struct.basis is not None)]
 
 
 def _copy(builder: Any, struct: Struct, target: Any, source: Any) -> None:
-    for offset, kind in enumerate(_machine_types(struct)):
-        value = builder.load(_word(builder, source, offset, kind), typ=kind)
-        builder.store(value, _word(builder, target, offset, kind))
+    for offset, kind in enumerate(machine_types(struct)):
+        value = builder.load(word_at(builder, source, offset, kind), typ=kind)
+        builder.store(value, word_at(builder, target, offset, kind))
 
 
 def _allocate(builder: Any, struct: Struct) -> Any:
@@ -275,7 +284,7 @@ def same(typing: Any, struct: Struct, other: Struct) -> Any:
     def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
         equal = cgutils.true_bit
         for offset in range(struct.layout.size):
-            left, right = (builder.load(_word(builder, origin, offset), typ=WORD) for origin in values)
+            left, right = (builder.load(word_at(builder, origin, offset), typ=WORD) for origin in values)
             equal = builder.and_(equal, builder.icmp_signed("==", left, right))
         return equal
 
@@ -285,7 +294,7 @@ def same(typing: Any, struct: Struct, other: Struct) -> Any:
 @intrinsic
 def shifted(typing: Any, pointer: Any, offset: Any) -> Any:
     """A pointer `offset` words on."""
-    return pointer(pointer, types.int64), lambda context, builder, call, values: _word(builder, *values)
+    return pointer(pointer, types.int64), lambda context, builder, call, values: word_at(builder, *values)
 
 
 @intrinsic
@@ -294,9 +303,9 @@ def load_row(typing: Any, struct: Struct, rows: Any, row: Any, step: Any) -> Any
 
     def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
         origin, table, first, stride = values
-        for offset, kind in enumerate(_machine_types(struct)[: struct.layout.size]):
-            at = _word(builder, table, builder.add(first, builder.mul(stride, WORD(offset))), kind)
-            builder.store(builder.load(at, typ=kind), _word(builder, origin, offset, kind))
+        for offset, kind in enumerate(machine_types(struct)[: struct.layout.size]):
+            at = word_at(builder, table, builder.add(first, builder.mul(stride, WORD(offset))), kind)
+            builder.store(builder.load(at, typ=kind), word_at(builder, origin, offset, kind))
         return context.get_dummy_value()
 
     return types.none(struct, rows, types.int64, types.int64), generate
@@ -308,7 +317,7 @@ def set_basis(typing: Any, struct: Struct, address: Any) -> Any:
 
     def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
         builder.store(
-            builder.inttoptr(values[1], POINTER), _word(builder, values[0], struct.layout.size, POINTER)
+            builder.inttoptr(values[1], POINTER), word_at(builder, values[0], struct.layout.size, POINTER)
         )
         return context.get_dummy_value()
 

@@ -21,11 +21,12 @@ from ...contracts.declare import Kind, Series, require, whole
 from ...contracts.product import Product
 from ...contracts.reach import globals_of, is_library, members, names_in
 from .. import stepping
-from . import kernel, numba_types
-from .layout import Job, Layout, contract_layouts, layout_of
+from . import kernel, numba_types, parts
+from .layout import Job, Layout, Store, changing_words, contract_layouts, layout_of, record_sizes
 from .native import CannotCompile, Module
 from .numba_checks import CheckedPipeline
 from .numba_types import Struct
+from .part_words import RiderList, rider_functions
 
 # With no reference counting the code needs nothing of numba at run time, and can allocate nothing.
 _OPTIONS = {
@@ -88,32 +89,49 @@ class _Translation:
         rule["__name__"] = stepping.__name__
         exec(compile(source, stepping.FILE, "exec"), rule)
 
-        own, assumed = contract_layouts(product)
-        contract, clock = (
-            self._struct(own, fixed=False),
-            self._struct(layout_of(sim.Sim, product), fixed=False),
-        )
-        contract.basis = self._struct(assumed, fixed=True)
+        contract, clock = self._owner(product, 0), self._struct(layout_of(sim.Sim, product), fixed=False)
         self.job = self._struct(layout_of(Job, product), fixed=True)
+        attachment, store = self._struct(layout_of(sim.Attachment, product), fixed=False), self.structs[Store]
+        clock.inner |= {"_attachment": attachment, "_parts": store, "_parts_ahead": store}
+        head, rider_size = record_sizes(product)
         self.bindings = {
             **{name: rule[name] for name in ("start", "advance", "step", "step_ahead")},
             "new_contract": numba_types.maker(contract),
             "new_sim": numba_types.maker(clock),
             "check": getattr(product.cls, "check", kernel.no_check),
             "EVENTS": len(product.events),
+            "ALL_EVENTS": len(product.all_events),
+            "RIDER_EVENTS": len(product.all_events) - len(product.events),
             "KINDS": len(product.kinds),
             "DISCOUNTED": product.discounted,
             "CASH_FLOWS": product.cash_flows,
             "SERIES": len(product.series),
-            "SPLITS": any(event.timing.style == "once" for event in product.events),
-            "CONTRACT_SIZE": contract.size,
-            "BRANCH_SIZE": contract.size + clock.inner["_calendar"].size,
+            "SPLITS": product.splits,
+            "RIDERS": product.riders is not None,
+            "HEAD": head,
+            "RIDER_SIZE": rider_size,
         }
-        contract.constants = {event.handler.__name__: index for index, event in enumerate(product.events)}
-        self._add_members(contract, members(product.cls))
+        if riders := product.riders:
+            contract.inner[riders.field] = RiderList(
+                self._owner(riders.product, len(product.events)), rider_size
+            )
+            self.bindings |= rider_functions(contract, riders.field, attachment)
+            self.bindings["check_rider"] = getattr(riders.product.cls, "check", kernel.no_rider_check)
         self._add_members(clock, members(sim.Sim) | members(kernel.CompiledSim))
         for cls, struct in self.structs.items():
             self._add_members(struct, members(cls))
+
+    def _owner(self, product: Product, first_event: int) -> Struct:
+        """The type of a contract, or of a rider."""
+        own, assumed = contract_layouts(product)
+        struct = self._struct(own, fixed=False)
+        struct.basis = self._struct(assumed, fixed=True)
+        struct.changing = [offset for _, offset in changing_words(product)]
+        struct.constants = {
+            event.handler.__name__: at for at, event in enumerate(product.events, first_event)
+        }
+        self._add_members(struct, members(product.cls))
+        return struct
 
     def _struct(self, layout: Layout, *, fixed: bool) -> Struct:
         cls = type(layout.cls.__name__, (Struct,), {})
@@ -123,7 +141,7 @@ class _Translation:
             if slot.inner is not None:
                 if slot.inner.cls not in self.structs:
                     self.structs[slot.inner.cls] = self._struct(
-                        slot.inner, fixed=slot.inner.cls is not sim.Calendar
+                        slot.inner, fixed=slot.inner.cls not in (sim.Calendar, Store)
                     )
                 struct.inner[slot.name] = self.structs[slot.inner.cls]
         return struct
@@ -154,7 +172,7 @@ class _Translation:
         """The copy of a function."""
         if function not in self.copies:
             names, scope = names_in(function), globals_of(function)
-            if function.__globals__ is vars(kernel):
+            if any(function.__globals__ is vars(module) for module in (kernel, parts)):
                 scope |= {name: value for name, value in self.bindings.items() if name in scope}
             scope = {name: self._value(value, names) for name, value in scope.items()}
             cells = tuple(
@@ -169,7 +187,7 @@ class _Translation:
 
     def _value(self, value: Any, names: list[str], depth: int = 0) -> Any:
         if isinstance(value, Kind):
-            return self.product.kinds.index(value)
+            return self.product.kinds.index(value) if value in self.product.kinds else -1  # it is hidden
         if isinstance(value, Series):
             return self.product.series.index(value)
         for original, replacement in _REPLACEMENTS.items():

@@ -1,0 +1,170 @@
+"""The parts into which expected mode has split a contract, as the SimPy runner keeps them.
+
+One part at a time is in the contract's own fields. `compiler/parts.py` does the same with words.
+"""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .. import limits
+from ..contracts.declare import require
+from ..contracts.product import Product
+from ..contracts.sim import NEVER, Attachment, Calendar, clone
+from .stepping import assign
+
+
+@attrs.define(eq=False)
+class _Part:
+    month: int
+    weight: float
+    branch: int  # its number in the trail
+    contract: Any
+    calendar: Calendar
+    attachments: list[Attachment]
+
+
+@attrs.define
+class Parts:
+    """Those that wait for a turn in this month, and those that are parked until a later one."""
+
+    product: Product
+    attachments: list[Attachment]  # of the part in hand
+    branch: int = 0
+    _branches: int = 0
+    _waiting: list[_Part] = attrs.Factory(list)
+    _parked: list[_Part] = attrs.Factory(list)
+    _alike: dict[Hashable, list[_Part]] = attrs.Factory(dict)
+
+    def riders(self, contract: Any) -> tuple[Any, ...]:
+        """A contract's riders."""
+        return getattr(contract, self.product.riders.field) if self.product.riders else ()
+
+    def apart(self, twin: Any) -> "Parts":
+        """For a clone of the contract that is to live by itself."""
+        if self.product.riders:
+            setattr(twin, self.product.riders.field, tuple(map(clone, self.riders(twin))))
+        return Parts(self.product, list(map(clone, self.attachments)))
+
+    def split(self, contract: Any, sim: Any, weight: float) -> None:
+        """See `Sim._split`."""
+        if sim._others + 2 > limits.PARTS:
+            require(False, "", "{}", too_many_parts(self._distinct()))
+        twin, calendar = clone(contract), clone(sim._calendar)
+        calendar.interrupted = True
+        self._branches += 1
+        self._waiting.append(
+            _Part(sim.month, weight, self._branches, twin, calendar, self.apart(twin).attachments)
+        )
+        sim._others += 1
+
+    def switch(self, contract: Any, sim: Any, month: int) -> int:
+        """See `Sim._switch`."""
+        calendar = sim._calendar
+        if month < NEVER and not calendar.ended:
+            calendar.interrupted = False
+            self._park(
+                _Part(month, sim.weight, self.branch, clone(contract), clone(calendar), self.attachments)
+            )
+        if not self._waiting:
+            month, parked = min(part.month for part in self._parked), self._parked
+            self._waiting = [part for part in reversed(parked) if part.month == month]
+            self._parked, self._alike = [], {}
+            for part in (part for part in parked if part.month > month):
+                self._park(part)
+        part = self._waiting.pop()
+        assign(contract, part.contract)
+        assign(calendar, part.calendar)
+        self.attachments, self.branch = part.attachments, part.branch
+        sim.weight, sim._others = part.weight, len(self._waiting) + len(self._parked)
+        return part.month
+
+    def _park(self, part: _Part) -> None:
+        due = part.calendar.due[: len(self.product.events)]
+        alike = self._alike.setdefault(
+            (_state(self.product, part.contract), part.calendar.happened, *due), []
+        )
+        for other in alike:
+            if self._riders_agree(other, part):
+                self._merge(other, part)
+                return
+        alike.append(part)
+        self._parked.append(part)
+
+    def _riders_agree(self, one: _Part, other: _Part) -> bool:
+        """A rider that has ended in either part keeps nothing apart."""
+        pairs = zip(
+            self.riders(one.contract),
+            one.attachments,
+            self.riders(other.contract),
+            other.attachments,
+            strict=True,
+        )
+        return all(
+            self._rider_state(left, at_left) == self._rider_state(right, at_right)
+            for left, at_left, right, at_right in pairs
+            if at_left.weight > 0.0 and at_right.weight > 0.0
+        )
+
+    def _rider_state(self, rider: Any, attachment: Attachment) -> Hashable:
+        assert self.product.riders
+        return _state(self.product.riders.product, rider), attachment.happened, *attachment.due
+
+    def _merge(self, into: _Part, part: _Part) -> None:
+        total = into.weight + part.weight
+        share = part.weight / total if total > 0.0 else 0.5
+        for at, (kept, given) in enumerate(zip(into.attachments, part.attachments, strict=True)):
+            weight = kept.weight + share * (given.weight - kept.weight)
+            if kept.weight == 0.0:
+                assign(self.riders(into.contract)[at], self.riders(part.contract)[at])
+                assign(kept, given)
+                into.calendar.due[-1] = min(into.calendar.due[-1], given.next)
+                into.month, into.calendar.limit = min(into.month, given.next), 0
+            kept.weight = weight
+        into.weight, into.branch = total, min(into.branch, part.branch)
+
+    def _distinct(self) -> dict[str, int]:
+        parts = self._waiting + self._parked
+        counts = {
+            f"`{name}`": len({_frozen(getattr(part.contract, name)) for part in parts})
+            for name in self.product.own_fields
+        }
+        for at, event in enumerate(self.product.events):
+            counts[f"the month of `{event.name}`"] = len({part.calendar.due[at] for part in parts})
+        if riders := self.product.riders:
+            for name in riders.product.own_fields:
+                values = {
+                    _frozen([getattr(each, name) for each in self.riders(part.contract)]) for part in parts
+                }
+                counts[f"`{riders.field}.{name}`"] = len(values)
+        return counts
+
+
+def too_many_parts(distinct: Mapping[str, int]) -> str:
+    """Why a contract is refused, given how many values each of its fields has among its parts."""
+    name = max(distinct, key=distinct.__getitem__)
+    return (
+        f"it has more than {limits.PARTS:,} parts alive at once, which is the limit. They are kept apart "
+        f"most by {name}, which has {distinct[name]:,} values. If no rule looks at it beyond some point, "
+        "stop changing it there; or run with --mode sampled"
+    )
+
+
+def _state(product: Product, owner: Any) -> Hashable:
+    return tuple([_frozen(getattr(owner, name)) for name in product.own_fields])
+
+
+def _frozen(value: Any) -> Any:
+    if value is None or isinstance(value, int | float | str):
+        return value
+    if isinstance(value, list | tuple | np.ndarray):
+        return tuple(map(_frozen, value))
+    if isinstance(value, dict):
+        return _frozen(list(value.items()))
+    if isinstance(value, set):
+        return frozenset(value)
+    if attrs.has(type(value)):
+        return _frozen(attrs.astuple(value, recurse=False))
+    return value if isinstance(value, Hashable) else object()
