@@ -22,6 +22,7 @@ _MODULES = {
     "contracts.declare": "CashFlow Measure Series assumption chance_event column contract decrement "
     "every require rider riders scheduled state",
     "contracts.policy": "MonthsSince Policy",
+    "contracts.service": "ACQUISITION_COSTS COVERAGE_UNITS INVESTMENT_COMPONENT",
     "contracts.shapes": "Age Amount Rate Sex Share",
     "contracts.sim": "Sim",
     "errors": "InputError LedgerError ProductError ProjectorError",
@@ -68,6 +69,9 @@ if TYPE_CHECKING:
     from .contracts.declare import state as state
     from .contracts.policy import MonthsSince as MonthsSince
     from .contracts.policy import Policy as Policy
+    from .contracts.service import ACQUISITION_COSTS as ACQUISITION_COSTS
+    from .contracts.service import COVERAGE_UNITS as COVERAGE_UNITS
+    from .contracts.service import INVESTMENT_COMPONENT as INVESTMENT_COMPONENT
     from .contracts.shapes import Age as Age
     from .contracts.shapes import Amount as Amount
     from .contracts.shapes import Rate as Rate

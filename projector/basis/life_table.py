@@ -1,5 +1,6 @@
 """Yearly rates by sex, age and policy year."""
 
+import datetime
 import math
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
@@ -47,6 +48,19 @@ class LifeTable:
         """A file, `soa:ID` or a law, perhaps by sex, scaled, with select factors and improvement."""
         table: Self = plugin("sources", "life_table")(value, inputs, cls)
         return table
+
+    @classmethod
+    def setting_later(cls, value: Any, date: datetime.date, months: int) -> Any:
+        """A setting that was written for `date`, as a run valued `months` later must write it.
+
+        Improvement goes on from the year that the table was taken to be for.
+        """
+        if not isinstance(value, dict) or (given := value.get("improvement")) is None:
+            return value
+        keys = given if isinstance(given, dict) else {"fit" if isinstance(given, str) else "rate": given}
+        year = (date + datetime.timedelta(1)).year
+        same_year = (date + datetime.timedelta(1)).month + months <= 12
+        return value if same_year else value | {"improvement": {"table_year": year} | keys}
 
     @classmethod
     def from_rates(cls, rates: Mapping[Sex, Vector]) -> Self:

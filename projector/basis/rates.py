@@ -1,5 +1,6 @@
 """Assumptions that go by policy year, by month or by policy."""
 
+import datetime
 import functools
 import math
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from ..contracts.shapes import Rate, Share
 from ..contracts.sim import Sim, policy_value, this_month
 from ..errors import InputError
 from ..plugins import plugin
+from ..tables.dates import months_between
 from ..tables.numbers import Between, Vector
 from .keyed import selection_of
 from .settings import doubt_factor, refuse_unknown, structure, under
@@ -174,6 +176,12 @@ class Rates:
         return attrs.evolve(self, yearly=yearly, monthly=monthly_rates(yearly))
 
 
+@attrs.frozen
+class _GrowthSince:
+    rate: Rate
+    since: datetime.date  # the date in whose prices the amounts are stated
+
+
 @attrs.frozen(eq=False)
 class Growth:
     """A yearly rate of growth, such as inflation, with its index for each month."""
@@ -183,25 +191,29 @@ class Growth:
 
     @classmethod
     def from_setting(cls, value: Any, inputs: Inputs) -> Self:
-        """An annual effective rate, or a file of them by key."""
-        return cls._at(structure(value, Rate, inputs))
+        """An annual effective rate, a file of them by key, or `{ rate, since }` to start from a date."""
+        if not (isinstance(value, dict) and value.keys() & {"rate", "since"}):
+            return cls._at(structure(value, Rate, inputs))
+        given = inputs.fields(value, _GrowthSince)
+        months = months_between(*np.array([[given.since], [inputs.valuation_date]], "M8[D]"))
+        return cls._at(given.rate, (1.0 + given.rate) ** (float(months[0]) / 12))
 
     @classmethod
-    def _at(cls, rate: float) -> Self:
-        return cls(rate, (1.0 + rate) ** (np.arange(limits.MONTHS + 13) / 12))
+    def _at(cls, rate: float, start: float = 1.0) -> Self:
+        return cls(rate, start * (1.0 + rate) ** (np.arange(limits.MONTHS + 13) / 12))
 
     def index(self, month: int) -> float:
-        """What 1 at the valuation date has grown to by `month`."""
+        """What 1 at the valuation date, or at `since`, has grown to by `month`."""
         require(whole(month) >= 0, "", "month {} is before the valuation date", month)
         return float(self._index[month])
 
     def changed(self, factor: float, shift: float) -> Self:
         """The rate × `factor` + `shift`."""
-        return self._at(max(self.rate * factor + shift, -0.99))
+        return self._at(max(self.rate * factor + shift, -0.99), self._index[0])
 
     def following(self, earlier: Self, month: int) -> Self:
         """This rate from `month` on, so that a what-if does not rewrite the growth before it."""
-        later = earlier._index[month] * self._index[: len(self._index) - month]
+        later = earlier._index[month] / self._index[0] * self._index[: len(self._index) - month]
         return type(self)(self.rate, np.concatenate([earlier._index[:month], later]))
 
 

@@ -7,6 +7,7 @@ import attrs
 from .. import limits
 from ..basis.curves import Curve, FlatCurve, ShiftedCurve
 from ..basis.economy import Economy, Scenarios
+from ..basis.rolled_economy import RolledEconomy
 from ..basis.settings import structure, under
 from ..basis.sources import Inputs
 from ..contracts.shapes import Rate
@@ -35,6 +36,8 @@ def changed_economy(table: dict[str, Any], keys: dict[str, Any]) -> dict[str, An
 
 def build_curve(value: Any, inputs: Inputs) -> Curve:
     """A flat rate, a file of spot rates, or a table whose `method` is a registered curve."""
+    if isinstance(value, RolledEconomy):
+        return value
     if not isinstance(value, dict | str):
         return FlatCurve(structure(value, Rate, inputs))
     keys = {"file": value} if isinstance(value, str) else dict(value)
@@ -44,6 +47,8 @@ def build_curve(value: Any, inputs: Inputs) -> Curve:
 
 def build_scenarios(value: Any, inputs: Inputs, curve: Curve) -> Scenarios:
     """A file, or a table whose `model` is a registered generator."""
+    if isinstance(value, RolledEconomy):
+        return value
     if not isinstance(value, dict | str):
         raise InputError('give a file name, or a table such as { model = "lognormal", count = 1000, … }.')
     keys = {"file": value} if isinstance(value, str) else dict(value)
