@@ -9,6 +9,7 @@ from pathlib import Path
 import attrs
 
 from ..basis.curves import Curve
+from ..contracts.kept_source import source_of
 from ..contracts.loading import LoadedProduct, load_product, names_a_file
 from ..contracts.product import describe
 from ..engine.driver import Engine, choose_runner
@@ -75,7 +76,10 @@ class Replay:
     @property
     def source_changed(self) -> bool:
         """Whether the product's files differ from those that the run used."""
-        return contents_of(self.run).books[self.book.name].product.source_digest != self.book.product_sha256
+        loaded, kept = contents_of(self.run).books[self.book.name].loaded, self.stored.source(self.book)
+        if kept is None:
+            return loaded.product.source_digest != self.book.product_sha256
+        return bool(kept.changed_in(source_of(loaded)))
 
     @property
     def may_differ(self) -> bool:

@@ -66,7 +66,8 @@ def _run(stored: StoredRun, replay_all: bool, products: OwnProducts) -> Iterator
         for row in ledger.rows("SELECT * FROM digests WHERE run = ?", stored.row["id"])
     }
     changed = sorted(part for part in found.keys() | recorded.keys() if found.get(part) != recorded.get(part))
-    for row in stored.inputs():
+    sources = [row for book in stored.books for row in stored.rows("sources", book)]
+    for row in [*stored.inputs(), *(row | {"role": "source", "name": row["path"]} for row in sources)]:
         try:
             ledger.blob(row["sha256"])
         except LedgerError:

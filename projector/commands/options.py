@@ -89,6 +89,11 @@ product = click.option(
     callback=lambda context, parameter, files: files or None,
     help="The file of your own product, if a policy must be replayed.",
 )
+as_run = click.option(
+    "--as-run",
+    is_flag=True,
+    help="Replay with the product's source that the ledger keeps, and so run its code.",
+)
 reading = together(
     click.option("--sheet", help="The sheet of a workbook, or the table of an SQLite file."),
     click.option("--encoding", help="Such as cp949."),

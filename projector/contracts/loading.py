@@ -1,18 +1,25 @@
 """Find a product by its registered name, or load it from a user's file."""
 
+import contextlib
+import functools
+import os
 import sys
 import threading
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import attrs
 
 from ..errors import InputError, ProductError, ProjectorError, suggest
 from ..plugins import plugin, registered
 from .product import Product, describe
+from .reach import is_library
 
-_importing = threading.Lock()
+_importing = threading.RLock()
+_LARGEST_DATA_FILE = 16 * 2**20
 
 
 @attrs.frozen
@@ -63,7 +70,7 @@ def _execute(path: Path) -> tuple[ModuleType, dict[str, bytes]]:
     module = ModuleType(f"projector_product_{path.stem}")
     module.__file__ = str(path)
     sources = {path.name: path.read_bytes()}
-    with _importing:
+    with _importing, _namesakes_hidden(path.parent), _files_read() as read:
         before, writes = set(sys.modules), sys.dont_write_bytecode
         # Python's bytecode cache misses an edit that keeps a file's size within the same second.
         sys.dont_write_bytecode = True
@@ -87,7 +94,56 @@ def _execute(path: Path) -> tuple[ModuleType, dict[str, bytes]]:
             sys.path.remove(str(path.parent))
             sources |= _forget_neighbours(set(sys.modules) - before, path.parent)
             del sys.modules[module.__name__]
+    for file in (file for file in read if file.suffix not in (".py", ".pyc") and file.is_file()):
+        installed = file.is_relative_to(sys.prefix) or file.is_relative_to(sys.base_prefix)
+        if file.is_relative_to(path.parent) and not installed and file.stat().st_size <= _LARGEST_DATA_FILE:
+            sources[file.relative_to(path.parent).as_posix()] = file.read_bytes()
     return module, sources
+
+
+@contextlib.contextmanager
+def _namesakes_hidden(folder: Path) -> Iterator[None]:
+    """Keep modules that were imported from elsewhere from standing in for those beside the product."""
+    beside = {file.stem for file in folder.glob("*.py")} | {
+        file.parent.name for file in folder.glob("*/*.py")
+    }
+    hidden = {}
+    for name in beside & sys.modules.keys() - {"projector", "__main__"}:
+        file = Path(getattr(sys.modules[name], "__file__", None) or folder).resolve()
+        if not (
+            file.is_relative_to(folder) or is_library(sys.modules[name]) or "site-packages" in file.parts
+        ):
+            hidden |= {key: each for key, each in sys.modules.items() if key.partition(".")[0] == name}
+    for key in hidden:
+        del sys.modules[key]
+    try:
+        yield
+    finally:
+        sys.modules.update(hidden)
+
+
+@functools.cache
+def _watchers() -> list[list[Path]]:
+    """The lists that are told of each file opened for reading. Python cannot take such a hook away again."""
+    watchers: list[list[Path]] = []
+
+    def hook(event: str, arguments: tuple[Any, ...]) -> None:
+        reads = event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if watchers and reads and isinstance(arguments[0], str | Path):
+            watchers[-1].append(Path(arguments[0]).resolve())
+
+    sys.addaudithook(hook)
+    return watchers
+
+
+@contextlib.contextmanager
+def _files_read() -> Iterator[list[Path]]:
+    """The files that are read inside, such as a table of rates that a product's module loads."""
+    _watchers().append([])
+    try:
+        yield _watchers()[-1]
+    finally:
+        _watchers().pop()
 
 
 def _forget_neighbours(imported: set[str], folder: Path) -> dict[str, bytes]:

@@ -13,6 +13,7 @@ from ..basis.sources import Inputs
 from ..contracts.loading import LoadedProduct
 from ..contracts.product import BOOK_KEYS
 from ..errors import InputError
+from ..notes import once
 from ..tables.numbers import Vector
 from ..tables.spec import FileSpec
 from ..tables.table import Table
@@ -58,7 +59,7 @@ def build_book(
         )
         assert isinstance(own, _BookSetting) and isinstance(reading, Reading)
         columns = PolicyColumns(product, reading, settings.valuation_date, own.group)
-        policies = functools.cache(_policy_source(name, own, columns, origin, cache))
+        policies = once(_policy_source(name, own, columns, origin, cache))
     builder = Builder(product, inputs, KeyColumns((columns,), functools.cache(lambda: _sample(policies()))))
     basis = {
         key: builder.build(key, value, ("books", name, key), written=key in table)

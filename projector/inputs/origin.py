@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 
 from ..contracts.loading import LoadedProduct
+from ..notes import once
 from .policies import Policies
 
 
@@ -36,8 +37,8 @@ class Cache:
     def keep(self, kind: str, key: object, make: Callable[[], Any]) -> Any:
         """The last few things of a kind that `make` gave."""
         kept = self._kept.setdefault(kind, {})
-        value = kept.pop(repr(key)) if repr(key) in kept else make()
-        kept[repr(key)] = value
+        made = kept.pop(repr(key)) if repr(key) in kept else once(make)
+        value, kept[repr(key)] = made(), made
         if len(kept) > (2 if kind == "economy" else 4):
             del kept[next(iter(kept))]
         return value

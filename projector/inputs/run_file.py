@@ -16,6 +16,7 @@ from ..basis.settings import SettingError, as_keys, structure, under
 from ..basis.sources import Files, Inputs, parse_toml, read_file
 from ..contracts.loading import LoadedProduct, find_product
 from ..errors import InputError, suggest
+from ..notes import collected
 from ..tables.cells import split_unit
 from ..tables.table import Table
 from .book import Book
@@ -43,6 +44,7 @@ class Contents:
     files: dict[str, bytes]  # those that its assumptions have read
     economy: Economy
     books: dict[str, Book]
+    warnings: list[str]  # so far, from loading, checking and projecting it
 
     # How it is carried out. The runs derived from it take these over.
     options: Options = Options()
@@ -279,7 +281,7 @@ def build_run(
     checked: int = 0,
 ) -> Run:
     """Validate a document, under a what-if whose tables stand at `keys`."""
-    with in_file(origin.title):
+    with in_file(origin.title), collected([]) as warnings:
         settings: Settings = structure(document, Settings, None)
         with under(*keys):
             changes: tuple[Change, ...] = tuple(structure(table, Change, None) for table in what_if)
@@ -318,6 +320,7 @@ def build_run(
             files=files.used,
             economy=economy,
             books=books,
+            warnings=warnings,
         )
     )
 

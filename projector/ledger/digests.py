@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..basis.economy import Economy
 from .schema import tables
 
 # Ids and names change on landing, so no digest covers them.
@@ -32,6 +33,15 @@ _BULK_ROWS = {
 def sha256(content: bytes) -> str:
     """The hexadecimal digest."""
     return hashlib.sha256(content).hexdigest()
+
+
+def economy_sample(economy: Economy, months: int) -> dict[str, float]:
+    """A figure for each series of the first and last scenarios, to show later if they are made differently.
+
+    It is no hash, because processors may differ in the last digit.
+    """
+    paths = economy.paths(np.unique([1, economy.count]), months + 1)
+    return {name: float(np.nan_to_num(np.abs(values), posinf=0.0).sum()) for name, values in paths.items()}
 
 
 class ColumnDigest:

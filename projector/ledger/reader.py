@@ -15,6 +15,7 @@ import pandas as pd
 from sqlite_utils import Database
 
 from ..basis.curves import Curve
+from ..contracts.kept_source import KeptSource
 from ..errors import LedgerError, suggest
 from ..limits import SCENARIOS_IN_A_TASK
 from ..notes import note
@@ -36,6 +37,7 @@ class StoredBook:
     name: str
     product: str
     product_sha256: str
+    entry: str
     engine: str
     policies: int
     first_policy: int
@@ -104,6 +106,16 @@ class StoredRun:
         """Its rows of `inputs`."""
         query = "SELECT * FROM inputs WHERE run = ? AND role = coalesce(?, role) ORDER BY role, name, start"
         return self.ledger.rows(query, self.row["id"], role)
+
+    def source(self, book: StoredBook) -> KeptSource | None:
+        """A book's product as it was kept, if it was. Nothing is run."""
+        if book.entry:
+            rows = self.rows("sources", book)
+            return KeptSource(book.entry, {row["path"]: self.ledger.blob(row["sha256"]) for row in rows})
+        # Format 1 kept only the files of a user's own products, and those of all books together.
+        entry = book.product.replace("\\", "/").rpartition("/")[2]
+        files = {row["name"]: self.ledger.blob(row["sha256"]) for row in self.inputs("product")}
+        return KeptSource(entry, files) if entry.rpartition(":")[0] in files else None
 
     def totals(self, curve: Curve | None = None) -> Totals:
         """Its monthly totals, on the stored discount factors or on `curve`."""

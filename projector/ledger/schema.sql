@@ -19,7 +19,8 @@ CREATE TABLE runs (
     scenarios INTEGER NOT NULL,
     antithetic INTEGER NOT NULL,
     document TEXT NOT NULL,  -- the run file as JSON, after --set
-    what_if TEXT NOT NULL  -- a JSON list of changes
+    what_if TEXT NOT NULL,  -- a JSON list of changes
+    economy_sample TEXT NOT NULL DEFAULT '{}'  -- JSON: a check figure for each series of the scenarios
 ) STRICT;
 
 CREATE TABLE digests (
@@ -49,6 +50,7 @@ CREATE TABLE books (
     policy_file TEXT NOT NULL,
     headers TEXT NOT NULL,  -- JSON: the file's header for each of the product's columns
     group_column TEXT,
+    entry TEXT NOT NULL DEFAULT '',  -- the product among its `sources`, as path.py:Class
     reads_rates INTEGER NOT NULL  -- whether a cash flow was worked out from interest rates
 ) STRICT;
 
@@ -73,6 +75,14 @@ CREATE TABLE inputs (
     start INTEGER NOT NULL,  -- for a chunk of policies, how many come before it; else 0
     sha256 TEXT NOT NULL REFERENCES blobs (sha256),
     PRIMARY KEY (run, role, name, start)
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE sources (
+    book INTEGER NOT NULL REFERENCES books (id),
+    position INTEGER NOT NULL,
+    path TEXT NOT NULL,  -- of a module of the product, or of a file that one reads as it loads
+    sha256 TEXT NOT NULL REFERENCES blobs (sha256),
+    PRIMARY KEY (book, position)
 ) STRICT, WITHOUT ROWID;
 
 CREATE TABLE calendar (

@@ -9,16 +9,19 @@ import attrs
 import numpy as np
 from sqlite_utils import Database
 
+from ..contracts.kept_source import source_of
+from ..contracts.notebook_source import NoSource
 from ..engine.driver import check_cells
 from ..engine.work import Batch, TaskResult
 from ..errors import ProductError
 from ..inputs.run_file import Run, contents_of, portable_document
+from ..notes import collected, note
 from ..projecting.preparing import PreparedBook
 from ..projecting.totals import KindInfo, added
 from ..tables.dates import month_dates
 from ..tables.numbers import Vector
 from ..version import VERSION
-from .digests import ColumnDigest, bulk_columns, sha256, small_digests
+from .digests import ColumnDigest, bulk_columns, economy_sample, sha256, small_digests
 
 _VARIABLES = 999  # in one statement; the least that any SQLite allows
 
@@ -44,6 +47,7 @@ class RunWriter:
         self, database: Database, run: Run, books: Sequence[PreparedBook], name: str, events: bool
     ) -> None:
         self.database, self.connection, self.run, self.events = database, database.conn, run, events
+        self.warnings = contents_of(run).warnings
         self._bulk_digests: dict[str, str] = {}
         settings = contents_of(run).settings
         self.id = self._insert(
@@ -59,24 +63,37 @@ class RunWriter:
             document=_json(portable_document(run)),
             what_if=_json(contents_of(run).what_if),
         )
-        self.books = {prepared.book.name: _BookRows(self._book(prepared)) for prepared in books}
+        with collected(self.warnings):
+            self.books = {prepared.book.name: _BookRows(self._book(prepared)) for prepared in books}
 
     def _insert(self, table: str, /, **row: Any) -> int:
         return int(self.database.table(table).insert(row, ignore=True).last_rowid or 0)
 
-    def _input(self, role: str, name: str, content: bytes, start: int = 0) -> None:
+    def _blob(self, content: bytes) -> str:
         digest = sha256(content)
-        self._insert("blobs", sha256=digest, content=content)
-        self._insert("inputs", run=self.id, role=role, name=name, start=start, sha256=digest)
+        self.connection.execute("INSERT OR IGNORE INTO blobs VALUES (?, ?)", (digest, content))
+        return digest
+
+    def _input(self, role: str, name: str, content: bytes, start: int = 0) -> None:
+        self._insert("inputs", run=self.id, role=role, name=name, start=start, sha256=self._blob(content))
 
     def _book(self, prepared: PreparedBook) -> int:
         book, policies = prepared.book, prepared.policies
+        try:
+            source = source_of(book.loaded)
+        except NoSource as reason:
+            source = None
+            note(
+                f"The ledger cannot keep the source of {book.product.name}, because {reason}. "
+                "Put the class in a file, so that --as-run can explain this run later."
+            )
         key = self._insert(
             "books",
             run=self.id,
             name=book.name,
             product=book.loaded.reference,
-            product_sha256=book.product.source_digest,
+            product_sha256=source.digest if source else book.product.source_digest,
+            entry=source.entry if source else "",
             engine=prepared.engine,
             policies=policies.chunks.size,
             first_policy=self.connection.execute("SELECT 1 + total(policies) FROM books").fetchone()[0],
@@ -85,6 +102,10 @@ class RunWriter:
             headers=_json(policies.headers),
             group_column=book.group,
             reads_rates=False,
+        )
+        files = source.files.items() if source else ()
+        self._append(
+            "sources", _BookRows(key), [{"path": path, "sha256": self._blob(text)} for path, text in files]
         )
         for slot, kind in enumerate(map(KindInfo.of, book.product.kinds)):
             self._insert("kinds", book=key, slot=slot, name=kind.name, role=kind.role, level=kind.level)
@@ -169,6 +190,8 @@ class RunWriter:
             strict=True,
         )
         self.connection.executemany("INSERT INTO calendar VALUES (?, ?, ?, ?)", calendar)
+        sample = _json(economy_sample(contents_of(self.run).economy, months))
+        self.database.table("runs").update(self.id, {"economy_sample": sample})
         for name, content in contents_of(self.run).files.items():
             self._input("assumption", name, content)
         for name, book in self.books.items():
@@ -179,6 +202,7 @@ class RunWriter:
             )
             for table, digest in book.digests.items():
                 self._bulk_digests[f"{table} of {name}"] = digest.result()
+        self.keep("warnings", ({"position": at, "message": text} for at, text in enumerate(self.warnings)))
 
     def keep(self, table: str, rows: Iterable[Mapping[str, Any]]) -> None:
         """Add rows to a table that is a part of the run, at any time before it lands."""

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..inputs.book import Book
 from ..inputs.policies import Policies
 from ..inputs.run_file import Run, contents_of, in_file
-from ..notes import note
+from ..notes import collected, note
 
 
 @attrs.frozen(eq=False)
@@ -53,7 +53,7 @@ def prepare(run: Run, *, by_scenario: bool = False, traced: bool = False) -> lis
     books, faults = [], []
     for book in contents.books.values():
         try:
-            with in_file(contents.origin.title):
+            with in_file(contents.origin.title), collected(contents.warnings):
                 books.append(_prepared(run, book, by_scenario, traced))
         except InputError as error:
             faults.append(str(error))

@@ -7,7 +7,7 @@ from typing import Protocol
 from ..engine.driver import Worker, cores, on_threads
 from ..engine.work import Batch, TaskResult
 from ..inputs.run_file import Run, contents_of, replaced
-from ..notes import note, progress
+from ..notes import collected, note, progress
 from ..tables.numbers import Vector
 from .preparing import PreparedBook, batches
 
@@ -39,6 +39,13 @@ def stream_results(
     run: Run, books: Sequence[PreparedBook], sinks: Sequence[Sink], title: str = "Projecting"
 ) -> None:
     """Project each book into the sinks."""
+    with collected(contents_of(run).warnings):
+        _stream(run, books, sinks, title)
+    for sink in sinks:
+        sink.close()
+
+
+def _stream(run: Run, books: Sequence[PreparedBook], sinks: Sequence[Sink], title: str) -> None:
     scenarios, done = contents_of(run).economy.count, 0
     total = sum(prepared.policies.chunks.size for prepared in books) * scenarios
     for prepared in books:
@@ -67,8 +74,6 @@ def stream_results(
                 f"In book `{prepared.book.name}`, no policy has a turn of `{event.name}` within one period "
                 f"from month {event.month}, so that one-off event changes nothing."
             )
-    for sink in sinks:
-        sink.close()
 
 
 def _results(run: Run, prepared: PreparedBook) -> Iterator[tuple[Batch, TaskResult]]:
