@@ -225,6 +225,9 @@ class Declared:
     leading: Sequence[Kind] = ()
     boundary: Mapping[str, Any] = attrs.Factory(dict)
     fund: str | None = None
+    indexed: Mapping[str, Sequence[str]] = attrs.Factory(dict)
+    opens_with: str | None = None
+    outside_general_model: str | None = None
 
 
 @overload
@@ -237,6 +240,9 @@ def contract(
     leading: Sequence[Kind] = (),
     boundary: Mapping[str, Any] | None = None,
     fund: str | None = None,
+    indexed: Mapping[str, Sequence[str]] | None = None,
+    opens_with: str | None = None,
+    outside_general_model: str | None = None,
 ) -> Callable[[Class], Class]: ...
 @dataclass_transform(kw_only_default=True, field_specifiers=(column, state, riders))
 def contract(
@@ -248,6 +254,9 @@ def contract(
     leading: Sequence[Kind] = (),
     boundary: Mapping[str, Any] | None = None,
     fund: str | None = None,
+    indexed: Mapping[str, Sequence[str]] | None = None,
+    opens_with: str | None = None,
+    outside_general_model: str | None = None,
 ) -> Any:
     """Make a class a product.
 
@@ -256,9 +265,15 @@ def contract(
     `pricing_rate` the column or assumption that holds the tariff's interest rate. `boundary` gives the values
     of assumptions under which a projection stops at the contract boundary of IFRS 17. `fund` is the column
     that holds the holder's own fund, if that stays out of `net`.
+
+    The last three are for `movement` and `close`. `indexed` gives, for a rate of growth, the assumptions and
+    columns that it makes grow from the valuation date. `opens_with` names the first event that a valuation
+    date still has ahead of it, if earlier ones settle the time just ended. `outside_general_model` says why
+    the general model of IFRS 17 does not apply.
     """
     given: dict[str, Any] = {"reserve": reserve, "pricing_rate": pricing_rate, "leading": leading}
-    given |= {"boundary": boundary, "fund": fund}
+    given |= {"boundary": boundary, "fund": fund, "indexed": indexed, "opens_with": opens_with}
+    given |= {"outside_general_model": outside_general_model}
 
     def declare(plain: type) -> type:
         made, said = _with_fields(plain), {key: value for key, value in given.items() if value}

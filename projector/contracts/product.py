@@ -357,4 +357,9 @@ def _fault(product: Product) -> str | None:
         return f"its fund `{product.declared.fund}` is not a column."
     for name in product.declared.boundary.keys() - product.assumptions.keys():
         return f"its boundary sets `{name}`, which is not an assumption."
+    for growth, amounts in product.declared.indexed.items():
+        for name in {growth, *amounts} - fields:
+            return f"`indexed` names `{name}`, which is not a field."
+    if product.declared.opens_with not in (None, *events):
+        return f"it opens with `{product.declared.opens_with}`, which is not an event."
     return None
