@@ -58,7 +58,7 @@ def life_table(value: Any, inputs: Inputs, cls: type[LifeTable]) -> LifeTable:
         "F": ("female", setting.female),
     }
     if setting.male is None and setting.female is None:
-        grids = _grids(setting, inputs)
+        grids = _grids(setting, inputs, cls.highest)
     elif isinstance(value, str) or setting.file or setting.gompertz:
         raise InputError("give one source for both sexes, or `male` and `female`, but not both.")
     else:
@@ -68,7 +68,7 @@ def life_table(value: Any, inputs: Inputs, cls: type[LifeTable]) -> LifeTable:
             if own is not None:
                 with under(key):
                     keys = value[key] if isinstance(value[key], dict) else {"file": value[key]}
-                    found = _grids(inputs.setting(shared | keys, _Source), inputs)
+                    found = _grids(inputs.setting(shared | keys, _Source), inputs, cls.highest)
                     if sex not in found:
                         raise InputError(
                             f"{own.file} has no {key} rates. Name another file, or its `column`."
@@ -89,7 +89,7 @@ def _adjusted(grid: Vector, setting: _Source) -> Vector:
     return with_factors(grid * setting.scale, setting.select_factors)
 
 
-def _grids(setting: _Source, inputs: Inputs) -> dict[Sex, Vector]:
+def _grids(setting: _Source, inputs: Inputs, highest: float) -> dict[Sex, Vector]:
     name = setting.file
     if bool(name) == bool(setting.gompertz):
         raise InputError('give either file = "…" (which may be "soa:ID") or a `gompertz` law.')
@@ -98,6 +98,8 @@ def _grids(setting: _Source, inputs: Inputs) -> dict[Sex, Vector]:
     else:
         content = inputs.read(name, (lambda: published(name)) if name.lower().startswith(PREFIX) else None)
         if not is_xml(content):
-            return {sex: _adjusted(grid, setting) for sex, grid in read_rates(setting, inputs).items()}
+            return {
+                sex: _adjusted(grid, setting) for sex, grid in read_rates(setting, inputs, highest).items()
+            }
         grid = read_xtbml(content, name, setting.part)
     return dict.fromkeys(("M", "F"), _adjusted(grid, setting))

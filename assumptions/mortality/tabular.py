@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from projector import Between, InputError, Sex
-from projector.extend import FileSpec, Inputs, Table, Vector
+from projector.extend import FileSpec, Inputs, Table, Vector, note
 
 from .grid import by_attained_age, by_issue_age
 
@@ -44,29 +44,56 @@ class TableSetting(FileSpec):
     per: Literal["one", "hundred", "thousand"] = "one"
 
 
-def read_rates(setting: TableSetting, inputs: Inputs) -> dict[Sex, Vector]:
-    """A grid for each sex that the file covers. A file that names no sex covers both."""
+def read_rates(setting: TableSetting, inputs: Inputs, highest: float = 1.0) -> dict[Sex, Vector]:
+    """A grid for each sex that the file covers. A file that names no sex covers both.
+
+    With a `highest` rate above 1, the table may hold frequencies or amounts.
+    """
     table = inputs.table(setting, (*AGES, *SEX, *ITEM, "male", "female", "남자", "여자", "rate", "qx"))
     age = table.need(*AGES)
-    keys = {
+    axes = (
         age,
         table.find(*SEX),
         table.find(*ITEM),
         table.find(*_DURATION),
         table.find("year", "연도", "시점"),
-    }
+    )
+    keys = [header for header in axes if header]
+    usual = [header for header in table.headers if header not in keys and _is_usual(table, header)]
+    table = inputs.keyed(table, keys, usual + ([table.need(setting.column)] if setting.column else []))
     headers = _of_year(table, [header for header in table.headers if header not in keys], setting)
     table = _rows_of_year(table, setting)
-    grids: dict[Sex, Vector] = {}
-    for sex in _SEXES:
-        rows, columns = _rows_for(table, sex), _columns_for(table, headers, sex, setting)
-        if len(rows) and columns:
-            grids[sex] = _grid(rows, age, columns, setting)
+    found = {sex: (_rows_for(table, sex), _columns_for(table, headers, sex, setting)) for sex in _SEXES}
+    read = {*usual, *(header for _, columns in found.values() for header in columns)}
+    for header in (header for header in headers if header not in read):
+        if not (setting.column and table.holds_numbers(header)):
+            note(
+                f"{table.source}: `{header}` is neither a column of the policies nor part of the table, "
+                "so it is not read. If it is a key, head it as the policy file does; if not, remove it."
+            )
+    grids = {
+        sex: _grid(rows, age, columns, setting, highest)
+        for sex, (rows, columns) in found.items()
+        if len(rows) and columns
+    }
     if not grids:
         raise InputError(
             f"{table.source} holds no rates beside `{age}`. Add a column `rate`, or `male` and `female`."
         )
     return grids
+
+
+def _is_usual(table: Table, header: str) -> bool:
+    """Whether a header is one that life tables have. Such a one is never taken for a policy column."""
+    words = " ".join((header, *table.labels(header)))
+    return bool(
+        _NOT_A_RATE.search(words)
+        or any(word.search(words) for word in SEX_WORDS.values())
+        or _RATE.match(header)
+        or _SELECT.fullmatch(header)
+        or year_of(table, header)
+        or table.find(*AGES[2:]) == header
+    )
 
 
 def year_of(table: Table, header: str) -> int | None:
@@ -151,13 +178,13 @@ def _columns_for(table: Table, headers: list[str], sex: Sex, setting: TableSetti
     return [header for _, header in sorted(zip(years, columns, strict=True))]
 
 
-def _grid(table: Table, age: str, columns: list[str], setting: TableSetting) -> Vector:
+def _grid(table: Table, age: str, columns: list[str], setting: TableSetting, highest: float) -> Vector:
     # KOSIS puts sums of other columns below the last age.
     table = table.take(np.any([table.texts(header) != "" for header in (age, *columns)], axis=0))
     ages = table.numbers(age, whole=True, bounds=Between(0, 150), unit="age").astype(np.int64)
     duration = table.find(*_DURATION)
     select = len(columns) > 1 or duration is not None
-    rates = np.column_stack([_rates(table, header, setting, blank=select) for header in columns])
+    rates = np.column_stack([_rates(table, header, setting, highest, blank=select) for header in columns])
     years = np.zeros(len(ages), np.int64)
     if duration is not None:
         years = table.numbers(duration, whole=True, bounds=Between(0, 150), unit="years").astype(np.int64)
@@ -170,7 +197,11 @@ def _grid(table: Table, age: str, columns: list[str], setting: TableSetting) -> 
         rates[place, years - years.min()] = long
     if np.isnan(rates).all():
         raise InputError(f"{table.source}: the columns {', '.join(columns)} are blank. Fill in the rates.")
-    if setting.column is None and rates[ages.argmin(), 0] > max(0.9, rates[ages.argmax(), 0]):
+    if (
+        setting.column is None
+        and highest == 1
+        and rates[ages.argmin(), 0] > max(0.9, rates[ages.argmax(), 0])
+    ):
         raise InputError(
             f"{table.source}, column `{columns[0]}`: the rates start near 1 and fall, "
             "as chances of surviving "
@@ -192,9 +223,9 @@ def _grid(table: Table, age: str, columns: list[str], setting: TableSetting) -> 
     return by_issue_age(ages, rates) if rows == "issue_age" else by_attained_age(ages, rates)
 
 
-def _rates(table: Table, header: str, setting: TableSetting, *, blank: bool) -> Vector:
+def _rates(table: Table, header: str, setting: TableSetting, highest: float, *, blank: bool) -> Vector:
     given = table.numbers(header, blank=blank, bounds=Between(0))
     rates = given / {"one": 1, "hundred": 100, "thousand": 1000}[setting.per]
     advice = 'if the rates are per thousand or in percent, set per = "thousand" or per = "hundred"'
-    table.refuse(rates > 1, header, lambda at: f"{given[at]:g} is not a probability; {advice}")
+    table.refuse(rates > highest, header, lambda at: f"{given[at]:g} is not a probability; {advice}")
     return rates

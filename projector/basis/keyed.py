@@ -94,7 +94,9 @@ class Selection:
         return rows
 
     def _file(self, table: Table, axes: Sequence[str], values: Collection[str]) -> KeyedFile | None:
-        others = (header for header in table.headers if header not in (*axes, *values))
+        others = [header for header in table.headers if header not in (*axes, *values)]
+        if not values and all(self.find_key(table, header) for header in others):
+            others = others[:-1]  # values may bear a policy column's name, such as `premium`
         if not (keys := [key for header in others if (key := self.find_key(table, header))]):
             return None
         file = KeyedFile(table, keys, axes)
