@@ -36,6 +36,7 @@ class Book:
     timelines: Timelines
     policies: Callable[[], Policies]
     per_policy: list[Callable[[Table], Vector]]  # what its assumptions work out for each policy
+    timing: dict[str, float]  # how far into its month a kind falls, if it is not at the start
 
     @property
     def product(self) -> Product:

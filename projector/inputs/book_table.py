@@ -8,11 +8,11 @@ from typing import Any
 import attrs
 import pandas as pd
 
-from ..basis.settings import refuse_unknown, structure, under
+from ..basis.settings import as_keys, refuse_unknown, structure, under
 from ..basis.sources import Inputs
 from ..contracts.loading import LoadedProduct
-from ..contracts.product import BOOK_KEYS
-from ..errors import InputError
+from ..contracts.product import BOOK_KEYS, Product
+from ..errors import InputError, suggest
 from ..notes import once
 from ..tables.numbers import Vector
 from ..tables.spec import FileSpec
@@ -51,8 +51,8 @@ def build_book(
     per_policy: list[Callable[[Table], Vector]] = []
     inputs = attrs.evolve(inputs, per_policy=per_policy)
     with under("books", name):
-        refuse_unknown(table, [*BOOK_KEYS, *product.assumptions])
-        given = assumptions_given(product, table)
+        refuse_unknown(table, [*BOOK_KEYS, "timing", *product.assumptions])
+        given, timing = assumptions_given(product, table), _timing(product, table)
         own, reading = (
             inputs.fields({key: table[key] for key in attrs.fields_dict(cls) if key in table}, cls)
             for cls in (_BookSetting, Reading)
@@ -70,7 +70,23 @@ def build_book(
     # Every replacement is read now, so that a fault shows before anything is projected.
     for members in timelines.likely():
         timelines.of(members, members)
-    return Book(name, found, own.group, own.skip_bad_rows, timelines, policies, per_policy)
+    return Book(name, found, own.group, own.skip_bad_rows, timelines, policies, per_policy, timing)
+
+
+def _timing(product: Product, table: dict[str, Any]) -> dict[str, float]:
+    declared = {kind.name: getattr(kind, "at", 0.0) for kind in product.kinds[: product.discounted]}
+    with under("timing"):
+        given = {} if "timing" in product.assumptions else as_keys(table.get("timing", {}))
+        for name, at in given.items():
+            if name not in declared:
+                raise InputError(
+                    f"{product.name} discounts nothing called `{name}`. {suggest(name, declared)}"
+                )
+            if isinstance(at, bool) or not isinstance(at, int | float) or not 0 <= at <= 1:
+                raise InputError(
+                    f"`{name}` falls at {at!r}. Give 0 for the start of the month, up to 1 for its end."
+                )
+    return {name: float(at) for name, at in (declared | given).items() if at}
 
 
 def _sample(policies: Policies) -> Table:

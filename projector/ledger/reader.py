@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from sqlite_utils import Database
 
-from ..basis.curves import Curve
+from ..basis.curves import Curve, within_month
 from ..contracts.kept_source import KeptSource
 from ..errors import LedgerError, suggest
 from ..limits import SCENARIOS_IN_A_TASK
@@ -133,13 +133,28 @@ class StoredRun:
         )
         for book in self.books:
             for label, first, rows in self.paths(book):
-                own = (
-                    rows[:, :, 0]
-                    if curve is None
-                    else np.broadcast_to(discount[: rows.shape[1]], rows.shape[:2])
-                )
-                totals.add(book.name, label, first, rows[:, :, 1:], own)
+                totals.add(book.name, label, first, rows[:, :, 1:], self.factors(book, first, rows, curve))
         return totals
+
+    def factors(
+        self, book: StoredBook, first: int, rows: Vector, curve: Curve | None = None
+    ) -> dict[float, Vector]:
+        """For each timing of a book's kinds, the factors that discount a block of `paths`."""
+        timings, (count, months) = {0.0, *(kind.timing for kind in book.kinds)}, rows.shape[:2]
+        if curve is not None:
+            discount = curve.discount(np.arange(months + 1.0))
+            return {at: np.broadcast_to(within_month(discount, at), (count, months)) for at in timings}
+        factors = {0.0: rows[:, :, 0]}
+        query = (
+            "SELECT discount FROM factors WHERE book = ? AND timing = ? "
+            "AND scenario = ? AND month < ? ORDER BY month"
+        )
+        for at in timings - {0.0}:
+            factors[at] = np.zeros((count, months))
+            for scenario, own in enumerate(factors[at], first):
+                found = self.ledger.database.execute(query, (book.id, at, scenario, months)).fetchall()
+                own[: len(found)] = np.ravel(found)
+        return factors
 
     def paths(self, book: StoredBook) -> Iterator[tuple[str, int, Vector]]:
         """Blocks of a book's totals: group, first scenario, and scenario × month × (discount, kinds)."""
@@ -232,8 +247,8 @@ class Ledger:
         )
 
     def _kinds(self, book: int) -> list[KindInfo]:
-        rows = self.rows("SELECT name, role, level FROM kinds WHERE book = ? ORDER BY slot", book)
-        return [KindInfo(row["name"], row["role"], bool(row["level"])) for row in rows]
+        rows = self.rows("SELECT name, role, level, timing FROM kinds WHERE book = ? ORDER BY slot", book)
+        return [KindInfo(row["name"], row["role"], bool(row["level"]), row["timing"]) for row in rows]
 
     def blob(self, digest: str) -> bytes:
         """A stored input, checked against its digest."""

@@ -60,6 +60,7 @@ CREATE TABLE kinds (
     name TEXT NOT NULL,
     role TEXT NOT NULL,  -- cash_flow, discounted_measure or measure
     level INTEGER NOT NULL,
+    timing REAL NOT NULL DEFAULT 0.0,  -- how far into its month it falls, from 0 to 1
     PRIMARY KEY (book, slot)
 ) STRICT, WITHOUT ROWID;
 
@@ -104,6 +105,16 @@ CREATE TABLE totals (
     v16 REAL, v17 REAL, v18 REAL, v19 REAL, v20 REAL, v21 REAL, v22 REAL, v23 REAL,
     v24 REAL, v25 REAL, v26 REAL, v27 REAL, v28 REAL, v29 REAL, v30 REAL, v31 REAL,
     PRIMARY KEY (book, label, scenario, month)
+) STRICT, WITHOUT ROWID;
+
+-- The discount factors of the kinds that fall later in a month.
+CREATE TABLE factors (
+    book INTEGER NOT NULL REFERENCES books (id),
+    timing REAL NOT NULL,
+    scenario INTEGER NOT NULL,
+    month INTEGER NOT NULL,
+    discount REAL NOT NULL,
+    PRIMARY KEY (book, timing, scenario, month)
 ) STRICT, WITHOUT ROWID;
 
 -- A book's policies are a range of ids in the order of its file, since a key that held the book made landing slower.
@@ -156,8 +167,8 @@ CREATE TABLE events (
 
 CREATE VIEW flows AS
 SELECT *, amount * discount AS present_value FROM (
-    SELECT runs.name AS run, books.name AS book, label AS "group", scenario, month,
-    kinds.name AS kind, role, discount, CASE slot
+    SELECT runs.name AS run, books.name AS book, label AS "group", totals.scenario, totals.month,
+    kinds.name AS kind, role, coalesce(factors.discount, totals.discount) AS discount, CASE slot
         WHEN 0 THEN v0 WHEN 1 THEN v1 WHEN 2 THEN v2 WHEN 3 THEN v3
         WHEN 4 THEN v4 WHEN 5 THEN v5 WHEN 6 THEN v6 WHEN 7 THEN v7
         WHEN 8 THEN v8 WHEN 9 THEN v9 WHEN 10 THEN v10 WHEN 11 THEN v11
@@ -169,6 +180,8 @@ SELECT *, amount * discount AS present_value FROM (
     END AS amount
     FROM runs JOIN books ON books.run = runs.id JOIN totals ON totals.book = books.id
     JOIN kinds ON kinds.book = books.id
+    LEFT JOIN factors ON factors.book = books.id AND factors.timing = kinds.timing
+    AND factors.scenario = totals.scenario AND factors.month = totals.month
 );
 
 CREATE VIEW policy_values AS

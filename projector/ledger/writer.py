@@ -31,6 +31,7 @@ class _BookRows:
     id: int
     totals: dict[tuple[str, int], Vector] = attrs.Factory(dict)  # by group and first scenario
     discounts: dict[int, Vector] = attrs.Factory(dict)
+    timed: dict[int, dict[float, Vector]] = attrs.Factory(dict)
     cells: int = 0
     net: float = 0.0
     reads_rates: bool = False
@@ -107,8 +108,8 @@ class RunWriter:
         self._append(
             "sources", _BookRows(key), [{"path": path, "sha256": self._blob(text)} for path, text in files]
         )
-        for slot, kind in enumerate(map(KindInfo.of, book.product.kinds)):
-            self._insert("kinds", book=key, slot=slot, name=kind.name, role=kind.role, level=kind.level)
+        for slot, kind in enumerate(KindInfo.of(each, book.timing) for each in book.product.kinds):
+            self._insert("kinds", book=key, slot=slot, **attrs.asdict(kind))
         for content, start in policies.chunks.encoded():
             self._input("policies", book.name, content, start)
         for name, content in book.loaded.sources.items():
@@ -165,9 +166,8 @@ class RunWriter:
             book.totals[label, result.first] = total = added(before, amounts, axis=1)
             book.cells += total.size
         check_cells(max(book.cells, result.totals[:, 0].size * prepared.plan.economy.count))
-        book.discounts[result.first] = max(
-            result.discount, book.discounts.get(result.first, result.discount), key=np.size
-        )
+        if result.discount.size > np.size(book.discounts.get(result.first, ())):
+            book.discounts[result.first], book.timed[result.first] = result.discount, result.timed
         book.reads_rates |= result.rates_read
         self._append("allocations", book, map(attrs.asdict, result.allocations))
         if self.events:
@@ -196,6 +196,7 @@ class RunWriter:
             self._input("assumption", name, content)
         for name, book in self.books.items():
             self._totals(name, book)
+            self._factors(book)
             self.connection.execute(
                 "UPDATE books SET net = ?, reads_rates = ? WHERE id = ?",
                 (book.net, book.reads_rates, book.id),
@@ -212,6 +213,15 @@ class RunWriter:
         """Record the digests. Nothing may be added afterwards."""
         digests = self._bulk_digests | small_digests(self.connection, self.id)
         self.keep("digests", ({"part": part, "sha256": digest} for part, digest in digests.items()))
+
+    def _factors(self, book: _BookRows) -> None:
+        for first, timed in book.timed.items():
+            for timing, factors in timed.items():
+                rows = np.ndenumerate(np.nan_to_num(factors))
+                self.connection.executemany(
+                    "INSERT INTO factors VALUES (?, ?, ?, ?, ?)",
+                    ((book.id, timing, first + path, month, factor) for (path, month), factor in rows),
+                )
 
     def _totals(self, name: str, book: _BookRows) -> None:
         for label, first in sorted(book.totals):  # as SQLite orders text: by code point

@@ -39,6 +39,7 @@ def plan_of(run: Run, book: Book, source: str) -> Plan:
         settings.mode == "sampled",
         settings.horizon,
         book.shared,
+        timing=book.timing,
     )
 
 

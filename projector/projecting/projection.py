@@ -26,7 +26,8 @@ class Projection:
 
     def __init__(self, run: Run) -> None:
         kinds = {
-            name: list(map(KindInfo.of, book.product.kinds)) for name, book in contents_of(run).books.items()
+            name: [KindInfo.of(kind, book.timing) for kind in book.product.kinds]
+            for name, book in contents_of(run).books.items()
         }
         self._run, self._totals = (
             run,
@@ -116,7 +117,7 @@ class _Collector:
     def add(self, prepared: PreparedBook, batch: Batch, result: TaskResult, means: Vector | None) -> None:
         into, book = self.into, prepared.book.name
         for label, amounts in zip(batch.labels, result.totals, strict=True):
-            into._totals.add(book, label, result.first, amounts, result.discount)
+            into._totals.add(book, label, result.first, amounts, {0.0: result.discount} | result.timed)
         into._trail += [{"book": book} | row for row in result.trail]
         into._allocations += [{"book": book} | attrs.asdict(each) for each in result.allocations]
         if prepared.plan.by_scenario:

@@ -1,7 +1,7 @@
 """Monthly totals, reduced to the tables that `value` gives. They come from a ledger or from a run."""
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -22,13 +22,15 @@ class KindInfo:
     name: str
     role: Literal["cash_flow", "discounted_measure", "measure"]
     level: bool = False
+    timing: float = 0.0  # how far into its month it falls
 
     @classmethod
-    def of(cls, kind: Kind) -> "KindInfo":
-        """From a product's own declaration."""
+    def of(cls, kind: Kind, timing: Mapping[str, float]) -> "KindInfo":
+        """From a product's own declaration, and its book's timing."""
         if isinstance(kind, CashFlow):
-            return cls(kind.name, "cash_flow")
-        return cls(kind.name, "discounted_measure" if kind.discounted else "measure", kind.level)
+            return cls(kind.name, "cash_flow", False, timing.get(kind.name, 0.0))
+        role: Any = "discounted_measure" if kind.discounted else "measure"
+        return cls(kind.name, role, kind.level, timing.get(kind.name, 0.0))
 
 
 def names(kinds: Sequence[KindInfo], *roles: str) -> list[str]:
@@ -87,14 +89,20 @@ class Totals:
     _values: dict[tuple[str, str], Vector] = attrs.Factory(dict)
     _by_scenario: dict[str, Vector] = attrs.Factory(dict)
 
-    def add(self, book: str, group: str, first: int, amounts: Vector, discount: Vector) -> None:
-        """Take amounts (scenario × month × kind) and their factors, for the scenarios from number `first`."""
+    def add(
+        self, book: str, group: str, first: int, amounts: Vector, factors: Mapping[float, Vector]
+    ) -> None:
+        """Take amounts (scenario × month × kind), for the scenarios from number `first`.
+
+        `factors` holds, for each timing, the discount factors by scenario and month.
+        """
         key, summed = (book, group), amounts.sum(axis=0)
-        if len(discount) == 1 or not discount.strides[0]:  # every scenario has the same factors
-            factors = np.nan_to_num(discount[0])
-            by_month, by_scenario = summed * factors[:, None], np.einsum("smk,m->sk", amounts, factors)
+        own = [factors[kind.timing] for kind in self.kinds[book]]
+        if len(amounts) == 1 or not any(each.strides[0] for each in own):  # all scenarios have the same
+            shared = np.nan_to_num(np.stack([each[0] for each in own], axis=1))
+            by_month, by_scenario = summed * shared, np.einsum("smk,mk->sk", amounts, shared)
         else:
-            values = amounts * np.nan_to_num(discount)[:, :, None]
+            values = amounts * np.nan_to_num(np.stack(own if len(factors) > 1 else own[:1], axis=2))
             by_month, by_scenario = values.sum(axis=0), values.sum(axis=1)
         self._amounts[key] = added(self._amounts.get(key), summed)
         self._values[key] = added(self._values.get(key), by_month)

@@ -123,10 +123,10 @@ def _scenarios(stored: StoredRun, totals: Totals) -> Findings | None:
     for book in stored.books:
         cash = len(names(book.kinds, "cash_flow"))
         for _, first, rows in stored.paths(book):
-            net = rows[:, :, 1 : 1 + cash].sum(axis=2)
-            sums = np.add.reduceat(
-                np.stack([net, net * rows[:, :, 0]]), np.arange(0, net.shape[1], 12), axis=2
-            )
+            factors, flows = stored.factors(book, first, rows), rows[:, :, 1 : 1 + cash]
+            net = flows.sum(axis=2)
+            values = sum(flows[:, :, at] * factors[book.kinds[at].timing] for at in range(cash)) + 0.0 * net
+            sums = np.add.reduceat(np.stack([net, values]), np.arange(0, net.shape[1], 12), axis=2)
             added(yearly[:, first - 1 : first - 1 + len(net)], sums, axis=2)
     drawn = [
         Chart("Net cash flow by year, over the scenarios", partial(charts.fan, yearly[0], "Net cash flow")),
