@@ -13,6 +13,7 @@ Handler = TypeVar("Handler", bound=Callable[..., None])
 Class = TypeVar("Class", bound=type)
 Months = int | Callable[..., int]
 Chance = Callable[..., float]
+Covers = Literal["period", "past", "moment"]
 Risk = Literal["mortality", "lapse", "expense", "inflation", "disability", "claims", "interest"]
 
 _definitions = itertools.count()
@@ -143,6 +144,7 @@ class Timing:
     chance: Chance | None = None
     name: str | None = None
     risk: Risk | None = None
+    covers: Covers | None = None
 
 
 def _event(timing: Timing) -> Callable[[Handler], Handler]:
@@ -156,8 +158,10 @@ def _event(timing: Timing) -> Callable[[Handler], Handler]:
             raise ProductError(
                 f"{where}: `{timing.risk}` is not a risk. {suggest(timing.risk, get_args(Risk))}"
             )
+        if timing.covers not in (None, *get_args(Covers)):
+            raise ProductError(f"{where}: `covers` is unknown. {suggest(timing.covers, get_args(Covers))}")
         whole = type(timing.months) is int and timing.months > 0
-        if not (whole or timing.months is None or (callable(timing.months) and timing.style == "certain")):
+        if not (whole or timing.months is None or callable(timing.months)):
             raise ProductError(f"{where}: `months` must be a whole number above 0, not {timing.months!r}.")
         if not (timing.start is None or type(timing.start) is int or callable(timing.start)):
             raise ProductError(f"{where}: the first month must be a whole number, a method or None.")
@@ -186,34 +190,41 @@ def scheduled(*, month: Months | None = None, name: str | None = None) -> Callab
 def decrement(
     *,
     chance: Chance,
-    months: int | None,
+    months: Months | None,
     start: Months | None = 0,
     name: str | None = None,
     risk: Risk | None = None,
+    covers: Covers | None = None,
 ) -> Callable[[Handler], Handler]:
     """A chance event that ends the contract, or on a rider that rider alone.
 
     `chance` is a method that gives the chance at one turn, and turns come every `months` from `start`. With
     `months=None` there is a single turn. `risk` lets a shock such as the mass lapse find the event.
+
+    Where a turn stands for several months, a what-if on some of them changes that share of the chance.
+    `covers` says which they are: the "period" of the projection that holds the turn, such as months 0 to 11;
+    the "past" one, which ends at the turn and is the default if `start` equals `months`; or only the
+    "moment" of the turn, as for a choice that is made on a renewal date.
     """
-    return _event(Timing("decrement", start, months, chance, name, risk))
+    return _event(Timing("decrement", start, months, chance, name, risk, covers))
 
 
 def chance_event(
     *,
     chance: Chance,
-    months: int | None,
+    months: Months | None,
     start: Months | None = 0,
     once: bool = False,
     name: str | None = None,
     risk: Risk | None = None,
+    covers: Covers | None = None,
 ) -> Callable[[Handler], Handler]:
     """A chance event after which the contract goes on.
 
     If it changes the contract, expected mode follows both outcomes, and joins them when they are alike again.
     With `once` it happens at most once in a life. The other arguments are those of `decrement`.
     """
-    return _event(Timing("once" if once else "repeated", start, months, chance, name, risk))
+    return _event(Timing("once" if once else "repeated", start, months, chance, name, risk, covers))
 
 
 @attrs.frozen

@@ -22,12 +22,14 @@ class MonthsSince:
     `Annotated[float | None, MonthsSince("start_date", "issue_date")] = None` holds the months, with their
     fraction, from the first of these dates that a row fills in to the valuation date. It is negative for a
     later date, and takes its default where the row has none. Two month ends are whole months apart.
+    With `age=True` it is an age on the book's `age_basis`, and so 6 months more on the nearest birthday.
     """
 
     dates: tuple[str, ...]
+    age: bool
 
-    def __init__(self, *dates: str) -> None:
-        self.__attrs_init__(dates)  # type: ignore[attr-defined]
+    def __init__(self, *dates: str, age: bool = False) -> None:
+        self.__attrs_init__(dates, age)  # type: ignore[attr-defined]
 
 
 @contract
@@ -89,7 +91,10 @@ class Policy:
 
     def instalment_due(self, sim: Sim) -> bool:
         """Whether an instalment falls due in this month, be it paid or waived."""
-        month = self.policy_month(sim)
+        return self.instalment_due_in(self.policy_month(sim))
+
+    def instalment_due_in(self, month: int) -> bool:
+        """The same for any policy month, counted from 0 at issue."""
         if month < 0 or month >= self.premium_months or self.status == _PAID_UP:
             return False
         return self.premium_every <= 1 or month % self.premium_every == 0

@@ -323,13 +323,28 @@ class Sim:
         return True
 
     def _chance(self, event: int, chance: float) -> float:
-        """The product's chance, checked, and raised by any one-off event of a what-if."""
+        """The product's chance, checked."""
         require(0.0 <= chance <= 1.0, "", "its chance is {}, but must lie between 0 and 1", chance)
-        one_off: float = self._phases[self._calendar.phase * self._phase_size + PHASE_CHANCES + event]
-        if one_off > 0.0:
-            self._report[ONE_OFF_MET] = 1
-            chance = 1.0 - (1.0 - chance) * (1.0 - one_off)
         return chance
+
+    def _raised(self, event: int, chance: float, first_phase: int) -> float:
+        """A chance with the one-off events of a what-if, from an earlier phase up to the present one."""
+        for phase in range(first_phase, self._calendar.phase + 1):
+            one_off: float = self._phases[phase * self._phase_size + PHASE_CHANCES + event]
+            if one_off > 0.0:
+                self._report[ONE_OFF_MET] = 1
+                chance = 1.0 - (1.0 - chance) * (1.0 - one_off)
+        return chance
+
+    def _phase_end(self, phase: int) -> int:
+        return int(self._phases[phase * self._phase_size + PHASE_END])
+
+    def _phase_of(self, month: int) -> int:
+        """The phase that held in this or an earlier month. The timeline before this one never ends."""
+        phase = self._calendar.phase
+        while phase > 0 and month < self._phase_end(phase - 1) < NEVER:
+            phase -= 1
+        return phase
 
     def _share(self, stamps: Any, event: int, cause: int, chance: float) -> float:
         """The share of this object to which a chance event happens now: 0 or 1 in sampled mode."""

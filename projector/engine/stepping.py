@@ -4,6 +4,7 @@ Unrolling the calendar lets the compiler keep it in registers. In the source, `s
 """
 
 import itertools
+import math
 from typing import Any
 
 import attrs
@@ -34,12 +35,21 @@ def same(one: Any, other: Any) -> bool:
     return all(left is right or left == right for left, right in pairs)
 
 
+def blend(chance: float, months: int, later: float, more: int) -> float:
+    """The chance over a period with the force of `chance` for some months, and then that of `later`."""
+    if months == 0 or later == chance:
+        return later
+    share = months / (months + more)
+    return 1.0 - math.pow(1.0 - chance, share) * math.pow(1.0 - later, 1.0 - share)
+
+
 def stepping_rule(
     product: Product, *, traced: bool = False, remember: bool = False
 ) -> tuple[str, dict[str, Any]]:
     """The source of `start`, `advance`, `step` and `step_ahead`, and the names that it uses."""
     scope: dict[str, Any] = {"NEVER": NEVER, "AGAIN": AGAIN, "NO_PERIOD": _NO_PERIOD}
     scope |= {"clone": clone, "assign": assign, "same": same, "require": require, "whole": whole}
+    scope["blend"] = blend
     for i, event in enumerate(product.all_events):
         timing = event.timing
         scope |= {f"event_{i}": event.handler, f"chance_{i}": timing.chance, f"name_{i}": event.name}
@@ -83,6 +93,25 @@ class _Turn:
         return [
             f"period = whole(months_{self.i}{self.arguments})",
             f'require(period > 0, "", NO_PERIOD, name_{self.i}, period)',
+        ]
+
+    def over_its_period(self, own: str) -> list[str]:
+        """Work `chance` out under each phase of a what-if that falls in the months which this turn covers."""
+        timing = self.event.timing
+        covers = timing.covers or ("past" if timing.start == timing.months else "period")
+        if covers == "moment":
+            return [f"chance = {own}"]
+        stop = "max(month, 1)" if covers == "past" else "month - month % period + period"
+        adopt = "if phase != calendar.phase:\n    sim._adopt(self, {})".format
+        return [
+            f"stop = {stop}",
+            "since = reached = max(stop - period, 0)",
+            "phase, chance = sim._phase_of(since), 0.0",
+            "while reached < stop:",
+            indent(adopt("phase"), f"later = {own}", adopt("calendar.phase")),
+            indent("until = min(sim._phase_end(phase), stop)"),
+            indent("chance = blend(chance, reached - since, later, until - reached)"),
+            indent("phase, reached = phase + 1, until"),
         ]
 
     def first(self) -> list[str]:
@@ -219,8 +248,12 @@ class _Writer:
         return indent(*lines, *self._share(turn), "if share > 0.0:", indent(*happens))
 
     def _share(self, turn: _Turn) -> list[str]:
-        lines, chance = [], f"sim._chance({turn.i}, chance_{turn.i}{turn.arguments})"
-        if self.remember and turn.event.steady:
+        lines, own = [], f"sim._chance({turn.i}, chance_{turn.i}{turn.arguments})"
+        chance = f"sim._raised({turn.i}, {own}, calendar.phase)"
+        if turn.event.timing.months not in (1, None):
+            lines = turn.over_its_period(own)
+            chance = f"sim._raised({turn.i}, chance, sim._phase_of(month - period + 1))"
+        elif self.remember and turn.event.steady:
             # SimPy never remembers, so the runners' agreement is also the test of this.
             kept, review = f"{turn.memory}chances[{turn.own}]", f"{turn.memory}reviews[{turn.own}]"
             lines = [f"if month >= {review}:"]

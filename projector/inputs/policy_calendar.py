@@ -33,6 +33,8 @@ def read_calendar(
         check_bounds(table, mode.header, column, every)
     elif "premium" in headers and premium_period(headers["premium"]) == 0:
         every[:] = 0
+    elif "annual_premium" in headers and "premium" not in headers:
+        every[:] = 12  # a product with a column of this name takes it once a year, unless told otherwise
 
     years = np.full(len(table), np.nan)
     if stated := matched.stated(table, "premium_term"):

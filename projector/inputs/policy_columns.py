@@ -196,6 +196,7 @@ class PolicyColumns:
             )
         elif column.name in self.matched.since:
             values = dates.months_since(*self.matched.since[column.name])
+            values += 6 * (dates.nearest_birthday and column.name in self.matched.ages)
             table.refuse(np.isnan(values) & (not blank), "", f"it has no date for `{column.name}`; give one")
         elif self.matched.has_dates_for(column.name):
             values = dates.column(column, blank)

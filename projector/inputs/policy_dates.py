@@ -13,6 +13,7 @@ from ..tables.table import Table, bad_rows
 FROM_DATES = {
     "age": ("birth_date", None),
     "issue_age": ("birth_date", "issue_date"),
+    "start_age": ("birth_date", "start_date"),
     "spouse_age": ("spouse_birth_date", None),
     "duration": ("issue_date", None),
     "service": ("hire_date", None),

@@ -50,7 +50,9 @@ class PolicyHeaders:
         self.takes_premiums = self.is_policy or any("premium" in name for name in named)
         own = {column.name: column.aliases for column in columns}
         hints = hints_of(product.cls)
-        self.since = {name: dates for name in own if (dates := _dates_behind(hints.get(name)))}
+        marks = {name: mark for name in own if (mark := _months_since(hints.get(name)))}
+        self.since = {name: mark.dates for name, mark in marks.items()}
+        self.ages = {name for name, mark in marks.items() if mark.age}  # these follow `age_basis`
         dates = [
             date for name in own for date in (*FROM_DATES.get(name, ()), *self.since.get(name, ())) if date
         ]
@@ -198,7 +200,7 @@ class PolicyHeaders:
         return ""
 
 
-def _dates_behind(hint: Any) -> tuple[str, ...]:
+def _months_since(hint: Any) -> MonthsSince | None:
     if isinstance(hint, MonthsSince):
-        return hint.dates
-    return next(filter(None, map(_dates_behind, get_args(hint) if get_origin(hint) else ())), ())
+        return hint
+    return next(filter(None, map(_months_since, get_args(hint) if get_origin(hint) else ())), None)

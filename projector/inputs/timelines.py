@@ -18,7 +18,7 @@ from ..errors import InputError, suggest
 from ..tables.numbers import Between
 from .assumed import Builder
 from .overrides import with_value
-from .what_if import Change, chance_events, split_key
+from .what_if import Change, split_key
 
 
 @attrs.define
@@ -103,13 +103,9 @@ class Timelines:
 
     def _phases(self, chosen: list[int], applied: int) -> Iterator[Phase]:
         changes = [self.changes[at] for at in chosen]
-        windows = [
-            (each.event, each.event.month + chance_events(self.product)[each.event.name])
-            for each in changes
-            if each.event
-        ]
+        events = [each.event for each in changes if each.event]
         edges = {0, *(month for each in changes for month in (each.from_month, each.until_month or 0))}
-        edges |= {month for event, end in windows for month in (event.month, end)}
+        edges |= {month for event in events for month in (event.month, event.month + 1)}
         starts = sorted(month for month in edges if month <= limits.MONTHS)
         previous = self.basis
         for start, end in zip(starts, [*starts[1:], NEVER], strict=True):
@@ -120,7 +116,7 @@ class Timelines:
                 name: _carried_on(value, previous[name], start) for name, value in basis.items()
             }
             one_offs: dict[str, float] = {}
-            for event in (event for event, stop in windows if event.month <= start < stop):
+            for event in (event for event in events if event.month == start):
                 one_offs[event.name] = 1 - (1 - one_offs.get(event.name, 0.0)) * (1 - event.chance)
             yield Phase(basis, end, one_offs)
 
