@@ -34,6 +34,7 @@ _MODULES = {
     "studies.examples": "demo init",
     "studies.registered": "fit study",
     "studies.running": "run",
+    "studies.solving": "solve",
     "tables.numbers": "Between",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
@@ -95,6 +96,7 @@ if TYPE_CHECKING:
     from .studies.registered import fit as fit
     from .studies.registered import study as study
     from .studies.running import run as run
+    from .studies.solving import solve as solve
     from .tables.numbers import Between as Between
 else:
     __all__ = sorted(_HOMES)

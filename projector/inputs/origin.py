@@ -18,6 +18,7 @@ class Origin:
     title: str  # for messages
     folder: Path | None  # None for a run that is rebuilt from kept inputs
     stored: Policies | None = None  # in a rebuilt run, its one book's policies
+    held: dict[str, Policies] = attrs.Factory(dict)  # by book, the part of its policies that a study keeps
 
 
 @attrs.define(kw_only=True, eq=False)

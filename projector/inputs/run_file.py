@@ -2,7 +2,9 @@
 
 import contextlib
 import datetime
+import functools
 import os
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ from ..contracts.loading import LoadedProduct, find_product
 from ..errors import InputError, suggest
 from ..notes import collected
 from ..tables.cells import split_unit
+from ..tables.notebook import as_html, as_text
 from ..tables.table import Table
 from .book import Book
 from .book_table import build_book
@@ -58,6 +61,12 @@ class Run:
     """A validated run. It never changes: its methods give new runs."""
 
     _contents: Contents
+
+    def __repr__(self) -> str:
+        return as_text(*_outline(self._contents))
+
+    def _repr_html_(self) -> str:
+        return as_html(*_outline(self._contents))
 
     @property
     def valuation_date(self) -> datetime.date:
@@ -163,6 +172,24 @@ class Run:
         )
 
 
+def _outline(contents: Contents) -> tuple[list[str], dict[str, pd.DataFrame]]:
+    """A run in a few lines. No policy is read for it."""
+    settings, count = contents.settings, contents.economy.count
+    economy = "its curve" if count == 1 else f"{count:,} scenarios"
+    sentences = [f"A run at {settings.valuation_date}, in {settings.mode} mode, on {economy}."]
+    if contents.what_if:
+        sentences.append(f"It is under the what-if {textwrap.shorten(str(contents.what_if), 200)}.")
+    if settings.what_ifs:
+        sentences.append(f"Its file names these what-ifs: {', '.join(settings.what_ifs)}.")
+    rows = []
+    for name, book in contents.books.items():
+        given = settings.books[name]["policies"]
+        file = given.get("file") if isinstance(given, dict) else given
+        source = f"a DataFrame of {len(file):,} rows" if isinstance(file, pd.DataFrame) else file
+        rows.append((name, book.product.name, source, book.group))
+    return sentences, {"books": pd.DataFrame(rows, columns=["book", "product", "policies", "group"])}
+
+
 def contents_of(run: Run) -> Contents:
     """What a run holds."""
     return run._contents
@@ -186,6 +213,13 @@ def derived(
     return replaced(
         new, options=old.options, destination=old.destination, cluster=old.cluster, stage=old.stage
     )
+
+
+def overridden(run: Run, settings: Mapping[str, Any]) -> Run:
+    """The run as `--set` would change it. Unlike `Run.changed`, this keeps the tariff."""
+    old = run._contents
+    document = _tariff_kept(_edited(old.document, settings, old.cache), old.document, old.origin, old.cache)
+    return derived(run, document, old.what_if, checked=old.checked)
 
 
 def open_run(source: Source, overrides: Mapping[str, Any], options: Mapping[str, Any]) -> Run:
@@ -309,6 +343,8 @@ def build_run(
             name: build_book(name, found, settings, changes, inputs, origin, cache, keys)
             for name, found in products.items()
         }
+        for name in books.keys() & origin.held.keys():
+            books[name] = attrs.evolve(books[name], policies=functools.partial(origin.held.__getitem__, name))
     return Run(
         Contents(
             document=document,

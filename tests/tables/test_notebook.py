@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support.toys import Couple, run_of
 
 import projector
 from projector.extend import Chart, Findings
@@ -38,3 +39,12 @@ def test_findings_show_briefly_and_users_text_stays_text():
     assert "<script" not in page and "<svg" in page and "1,234,567" in page
     assert "4,980 more rows" in page and "4,980 more rows" in repr(findings)
     assert len(repr(findings)) < 2000
+
+
+def test_a_run_and_its_projection_show_briefly_and_users_text_stays_text():
+    policies = pd.DataFrame({"policy_id": ["a", "b"]})
+    run = run_of(Couple).changed({"books": {MARKUP: {"product": Couple, "policies": policies}}})
+    for shown, words in ((run, "a DataFrame of 2 rows"), (projector.project(run), "2 policies")):
+        assert words in repr(shown) and "2025-12-31" in repr(shown) and len(repr(shown)) < 600
+        assert words in shown._repr_html_() and "&lt;script&gt;" in shown._repr_html_()
+        assert "<script" not in shown._repr_html_()

@@ -1,0 +1,215 @@
+"""`solve`: the value of a policy column, or of a key of the run file, that gives a margin."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ..basis.settings import structure, under
+from ..contracts.declare import CashFlow
+from ..contracts.shapes import shapes_of
+from ..errors import InputError, ProductError, suggest
+from ..inputs.opening import loaded
+from ..inputs.policy_store import Chunks
+from ..inputs.run_file import Run, Source, contents_of, overridden
+from ..notes import note, silenced
+from ..projecting.preparing import PreparedBook, prepare
+from ..projecting.projection import collect, project
+from ..projecting.streaming import connected
+from ..projecting.totals import policy_key
+from ..tables.findings import Findings, chosen
+from ..tables.numbers import Between, Vector
+from .roots import Outcome, Places, find_roots
+
+_REASONS = {
+    Outcome.FOUND: "",
+    Outcome.REFUSED: "every value that was tried is refused",
+    Outcome.FLAT: "the margin does not depend on it",
+    Outcome.ABOVE: "the margin is higher at every value that was tried",
+    Outcome.BELOW: "the margin is lower at every value that was tried",
+    Outcome.JUMPS: "the margin jumps past the target",
+}
+_NAMED = 5
+
+
+def solve(
+    source: Source | Run,
+    for_: str,
+    *,
+    margin: float = 0.0,
+    premiums: str = "premium",
+    table: str | None = None,
+    **options: Any,
+) -> Any:
+    """Find the value of a column for each policy, or of a key for a whole book, that gives a margin.
+
+    The margin is `net` over the present value of the cash flow named by `premiums`. `for_` is a column of
+    the product, an assumption that is one number, or a dotted key as `set` takes it. `options` are those
+    of `load`. Returns a table of `policy_id` and the column, or of `book` and the key. Where there is no
+    solution its cell is NaN, and `table="unsolved"` says why.
+    """
+    return chosen(solved(loaded(source, options), for_, margin, premiums), table)
+
+
+def solved(run: Run, unknown: str, margin: float = 0.0, premiums: str = "premium") -> Findings:
+    """`solve`, with all its findings."""
+    with under("--margin"):
+        target = _Target(structure(margin, Annotated[float, Between(-1, 1)], None), premiums)
+    products = {name: book.product for name, book in contents_of(run).books.items()}
+    with_column = [name for name, each in products.items() if unknown in (c.name for c in each.columns)]
+    with connected(run) as live:
+        if with_column:
+            keys, noun = policy_key(len(products)), "policies"
+            rows = pd.concat(_for_column(live.only(*with_column), unknown, target), ignore_index=True)
+        else:
+            keys, noun = ["book"], "books"
+            rows = pd.DataFrame(_for_key(*each, target) for each in _keys_meant(live, unknown))
+    missed = rows[rows["outcome"] != Outcome.FOUND]
+    unsolved = missed[keys].assign(reason=missed["outcome"].map(_REASONS)).reset_index(drop=True)
+    if len(unsolved):
+        named = "; ".join(f"{row[0]} ({row[-1]})" for row in unsolved.head(_NAMED).to_numpy())
+        note(
+            f"No `{unknown}` gives that margin for {len(unsolved):,} of the {len(rows):,} {noun}: {named}. "
+            "Their cells are blank, and --table unsolved lists them all."
+        )
+    summary = (
+        f"`{unknown}` gives a margin of {100 * target.margin:g}% "
+        f"for {len(rows) - len(unsolved):,} of the {len(rows):,} {noun}."
+    )
+    return Findings(
+        {"solution": rows[keys].assign(**{unknown: rows["value"]}), "unsolved": unsolved}, [summary]
+    )
+
+
+@attrs.frozen
+class _Target:
+    margin: float
+    premiums: str
+
+    def cash_flows(self, run: Run) -> list[str]:
+        """The names of the run's cash flows, among which the premiums must be."""
+        kinds = (kind for book in contents_of(run).books.values() for kind in book.product.kinds)
+        names = list(dict.fromkeys(kind.name for kind in kinds if isinstance(kind, CashFlow)))
+        if self.premiums not in names and (self.margin or self.premiums != "premium"):
+            raise InputError(
+                f"A margin is a share of the premiums, but there is no cash flow `{self.premiums}`. "
+                f"Name one with --premiums: {', '.join(names)}."
+            )
+        return names
+
+    def gaps(self, values: pd.DataFrame, cash_flows: Sequence[str]) -> Vector:
+        """Two rows: `net` less the margin wanted, and the gross flows that rounding is judged against."""
+        wanted = self.margin * values[self.premiums] if self.margin else 0.0
+        return np.array([values["net"] - wanted, values.filter(cash_flows).abs().sum(axis=1)])
+
+
+def _start(given: Vector, bounds: Between) -> Vector:
+    guess = np.clip(1.0 if bounds.high > 1 else 0.01, bounds.low, bounds.high) or -0.01
+    return np.where(np.isnan(given) | (given == 0), guess, given)
+
+
+def _for_column(run: Run, column: str, target: _Target) -> Iterator[pd.DataFrame]:
+    if run.setting("mode") == "sampled":
+        raise InputError("A policy's margin is an expected value, not one life's. Add --mode expected.")
+    for prepared in prepare(run):
+        book = prepared.book
+        shape = shapes_of(book.product.cls)[column]
+        if shape.kind != "float":
+            raise InputError(f"`{column}` cannot take every value, so no margin can be met. {_choices(run)}")
+        for frame in prepared.policies.chunks:
+            # A row with a count of 0 still has a price.
+            trials = _Trials(run.only(book.name), prepared, frame.assign(count=1.0), column, target)
+            start = _start(frame[column].to_numpy(float), shape.bounds)
+            with silenced():
+                roots, outcomes = find_roots(trials.gaps, start, shape.bounds)
+            if (outcomes == Outcome.REFUSED).all():
+                trials.project(start, np.arange(len(frame)), skipping=False)  # it says why
+            yield pd.DataFrame(
+                {"policy_id": frame["policy_id"], "book": book.name, "value": roots, "outcome": outcomes}
+            )
+
+
+@attrs.frozen
+class _Trials:
+    """Projects a chunk of a book with trial values in one column."""
+
+    run: Run
+    prepared: PreparedBook
+    frame: pd.DataFrame
+    column: str
+    target: _Target
+
+    def gaps(self, values: Vector, at: Places) -> tuple[Vector, Vector]:
+        """See `find_roots`."""
+        cash_flows, gaps = self.target.cash_flows(self.run), np.full((2, len(at)), np.nan)
+        try:
+            rows, found = self.project(values, at, skipping=True)
+            gaps[:, self.frame.index[at].isin(rows)] = self.target.gaps(found, cash_flows)
+        except InputError:  # `check` refuses them all
+            pass
+        except ProductError:  # a value that breaks one policy must not stop the others
+            for half in np.array_split(np.arange(len(at)), 2) if len(at) > 1 else ():
+                gaps[:, half] = self.gaps(values[half], at[half])
+        return gaps[0], gaps[1]
+
+    def project(self, values: Vector, at: Places, *, skipping: bool) -> tuple[Any, pd.DataFrame]:
+        """The rows of the file that the product accepts with these values, and their present values."""
+        chunks = Chunks()
+        chunks.append(self.frame.iloc[at].assign(**{self.column: values}))
+        book, policies = attrs.evolve(self.prepared.book, skip_bad_rows=skipping), self.prepared.policies
+        kept = book.checked(attrs.evolve(policies, chunks=chunks), self.prepared.runner)
+        projection = collect(self.run, [attrs.evolve(self.prepared, policies=kept)], [], "Solving")
+        return np.concatenate([frame.index for frame in kept.chunks]), projection.value("policy")
+
+
+def _keys_meant(run: Run, unknown: str) -> list[tuple[Run, str, Between]]:
+    """Each dotted key to be solved, with the part of the run that it is solved on."""
+    found = []
+    for name, book in contents_of(run).books.items():
+        own = unknown.removeprefix(f"books.{name}.")
+        if own.partition(".")[0] in book.product.assumptions:
+            shape = shapes_of(book.product.cls).get(own)
+            if shape and shape.kind in ("int", "bool", "choice", "text"):
+                raise InputError(f"`{own}` cannot take every value, so no margin can be met. {_choices(run)}")
+            found.append((run.only(name), f"books.{name}.{own}", shape.bounds if shape else Between()))
+    if not found and "." not in unknown:
+        raise InputError(
+            f"`{unknown}` is neither a column nor an assumption. {suggest(unknown, _numbers(run))}"
+        )
+    return found or [(run, unknown, Between())]
+
+
+def _for_key(run: Run, key: str, bounds: Between, target: _Target) -> dict[str, Any]:
+    cash_flows, given = target.cash_flows(run), run.setting(key)
+    if not isinstance(given, int | float | None):
+        raise InputError(f"`{key}` is not one number. Solve for one of its keys, such as `{key}.scale`.")
+    prepare(run)  # so that faults and warnings of the run itself show
+
+    def gaps(values: Vector, _: Places) -> tuple[Vector, Vector]:
+        found = np.full((2, 1), np.nan)
+        with contextlib.suppress(InputError, ProductError):
+            found = target.gaps(project(overridden(run, {key: float(values[0])})).value(), cash_flows)
+        return found[0], found[1]
+
+    start = _start(np.array([given or (1.0 if key.endswith(".scale") else 0.01)], float), bounds)
+    with silenced():
+        (root,), (outcome,) = find_roots(gaps, start, bounds)
+    if outcome == Outcome.REFUSED:
+        project(overridden(run, {key: float(start[0])}))  # it says why
+    return {"book": ", ".join(run.products), "value": root, "outcome": outcome}
+
+
+def _numbers(run: Run) -> list[str]:
+    names = []
+    for book in contents_of(run).books.values():
+        shapes, product = shapes_of(book.product.cls), book.product
+        fields = (*(column.name for column in product.columns), *product.assumptions)
+        names += [name for name in fields if shapes[name].kind == "float"]
+    return list(dict.fromkeys(names))
+
+
+def _choices(run: Run) -> str:
+    return f"Solve for one of: {', '.join(_numbers(run))}."
