@@ -14,7 +14,7 @@ Places = NDArray[np.intp]
 Gaps = Callable[[Vector, Places], tuple[Vector, Vector]]
 
 _TOLERANCE = 1e-11
-_SECANT_STEPS = 10
+_SECANT_STEPS = 16
 _MULTIPLES = 4.0 ** np.array([-10, -6, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 6, 10, 16])
 
 
@@ -55,9 +55,12 @@ def _by_secants(gaps: Gaps, start: Vector, bounds: Between) -> Vector:
         roots[at[found]] = trial[found]
         with np.errstate(all="ignore"):
             step = gap * (trial - earlier) / (gap - earlier_gap)
+        refused = np.isnan(gap) & ~np.isnan(earlier_gap)  # then go half-way back
+        step[refused] = (trial - earlier)[refused] / 2
         following = np.clip(trial - step, bounds.low, bounds.high)
         going = ~found & np.isfinite(step) & (following != trial)
-        at, earlier, earlier_gap, trial = at[going], trial[going], gap[going], following[going]
+        earlier, earlier_gap = np.where(refused, [earlier, earlier_gap], [trial, gap])[:, going]
+        at, trial = at[going], following[going]
         if not len(at):
             break
     return roots
