@@ -17,6 +17,7 @@ from .studies.curve_runs import doubt_scenarios, on_curve
 from .studies.ifrs17.capital import risk_margin
 from .tables.findings import Chart, Findings
 from .tables.numbers import Vector
+from .tables.reader import read_cells
 from .tables.spec import FileSpec
 from .tables.table import Table
 
@@ -36,6 +37,7 @@ __all__ = [
     "note",
     "on_curve",
     "policy_key",
+    "read_cells",
     "risk_margin",
     "source",
     "spot_rates",

@@ -7,6 +7,8 @@ import logging
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
+from .errors import printable
+
 log = logging.getLogger("projector")
 _lists = contextvars.ContextVar[tuple[list[str], ...]]("lists", default=())
 _silent = contextvars.ContextVar("silent", default=False)
@@ -16,7 +18,7 @@ T = TypeVar("T")
 def note(message: str) -> None:
     """Warn the user of something that bears on a result. A run's warnings are stored with it."""
     if not _silent.get():
-        _keep(message)
+        _keep(message := printable(message))
         log.warning("%s", message)
 
 

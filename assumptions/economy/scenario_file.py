@@ -21,7 +21,6 @@ _BOUNDS = {
 
 @attrs.frozen(kw_only=True)
 class _FileSetting(FileSpec):
-    columns: dict[str, str] = attrs.Factory(dict)  # the file's header for a series
     antithetic: bool = False
 
 
@@ -60,12 +59,12 @@ def from_file(keys: dict[str, Any], inputs: Inputs, curve: Curve) -> StoredScena
             f"{table.source}: scenario {labels[at]:g} has no row for month {lacking}. "
             f"Give every scenario each month from 0 to {months - 1}."
         )
-    names = {table.need(header): name for name, header in setting.columns.items()}
     series = {}
     for header in (each for each in table.headers if each not in (scenario_header, month_header)):
         known = (name for name in _BOUNDS if table.find(name) == header)
-        name = names.get(header) or next(known, "_".join(header.lower().replace("-", " ").split()))
-        if name not in _BOUNDS and header not in names and not table.holds_numbers(header):
+        words = header.removesuffix(f"({table.unit(header)})").lower().replace("-", " ").split()
+        name = header if header in setting.columns else next(known, "_".join(words))
+        if name not in _BOUNDS and header not in setting.columns and not table.holds_numbers(header):
             note(f"{table.source}: `{header}` holds no numbers, so it is not a series.")
             continue
         values = np.empty(len(cell))

@@ -17,6 +17,7 @@ from ..tables.numbers import Vector
 from ..tables.reader import read_table, unreadable
 from ..tables.spec import FileSpec
 from ..tables.table import Table
+from ..tables.typed import as_committed
 from .economy import Economy
 from .keyed import Selection
 from .settings import structure, structure_fields
@@ -115,7 +116,7 @@ def read_file(path: Path, name: str) -> bytes:
             raise InputError(
                 f"{name} is over {limits.ASSUMPTION_FILE_BYTES >> 20} MiB, which is the limit. Use Parquet."
             )
-        return path.read_bytes()
+        return as_committed(path, path.read_bytes(), name)
     except OSError as error:
         raise InputError(unreadable(path, name, error)) from None
     except ValueError:

@@ -30,6 +30,15 @@ def _overrides(context: click.Context, parameter: click.Parameter, texts: tuple[
     return dict(map(parse_override, texts))
 
 
+def _pairs(
+    context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, str] | None:
+    pairs = [text.partition("=") for text in texts]
+    if not all(name and value for name, _, value in pairs):
+        raise click.BadParameter(f"write it as {parameter.metavar}.")
+    return {name.strip(): value.strip() for name, _, value in pairs} or None
+
+
 def given(options: dict[str, Any]) -> dict[str, Any]:
     """The options that the user gave."""
     return {name: value for name, value in options.items() if value is not None}
@@ -107,5 +116,25 @@ reading = together(
         metavar="N",
         callback=lambda context, parameter, rows: rows or None,
         help="A row of the header; repeat for each.",
+    ),
+    click.option(
+        "--skip-rows",
+        metavar="LIST",
+        callback=lambda context, parameter, text: text and text.split(","),
+        help="Rows to leave out, as 3,5-9,120-.",
+    ),
+    click.option(
+        "--columns",
+        multiple=True,
+        metavar="NAME=HEADER",
+        callback=_pairs,
+        help='The header of a column, as "age=Exact age"; repeat for each.',
+    ),
+    click.option(
+        "--units",
+        multiple=True,
+        metavar="HEADER=UNIT",
+        callback=_pairs,
+        help="The unit of a column, as yield=%; repeat for each.",
     ),
 )

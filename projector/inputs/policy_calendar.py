@@ -31,7 +31,7 @@ def read_calendar(
     every = mode.modes() if mode else np.full(len(table), np.nan)
     if mode:
         check_bounds(table, mode.header, column, every)
-    elif "premium" in headers and premium_period(headers["premium"]) == 0:
+    elif "premium" in headers and premium_period(table, headers["premium"]) == 0:
         every[:] = 0
     elif "annual_premium" in headers and "premium" not in headers:
         every[:] = 12  # a product with a column of this name takes it once a year, unless told otherwise

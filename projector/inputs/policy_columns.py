@@ -17,7 +17,7 @@ from ..notes import note
 from ..tables.cells import TRUTHS, plain, text_of
 from ..tables.heading import Header
 from ..tables.numbers import Between
-from ..tables.table import Table, bad_rows, cells_of, decimal_mark
+from ..tables.table import Table, bad_rows, cells_of, decimal_mark, unit_of
 from .currency import Currency
 from .policy_calendar import Warn, check_issue_dates, read_calendar, warn_of_unread_terms
 from .policy_dates import PolicyDates, unchecked
@@ -158,6 +158,18 @@ class PolicyColumns:
         )
         return status.set_categories(pd.Index(options, dtype=object))
 
+    def _doubt_period(self, table: Table, header: str, name: str) -> None:
+        """Warn of a header such as `salary (monthly)`, whose period nothing converts."""
+        time = unit_of(table, header).time
+        known = _unit(name) or (name == "premium" and self.matched.is_policy)
+        implied = {"years": "annual|year|rate", "months": "month"}.get(time, time.removesuffix("s"))
+        if time and not known and not re.search(implied, name):
+            self._warn(
+                f"period of {name}",
+                f"{table.source}: `{header}` is in {time}, but is read as `{name}` without converting. "
+                "Check that the product counts it so, and then take the period out of the header.",
+            )
+
     def _column(self, table: Table, column: Column, dates: PolicyDates) -> Any:
         shape, header = column.shape, self.headers.get(column.name)
         blank = shape.optional or (column.default is not attrs.NOTHING and column is not _COUNT)
@@ -191,6 +203,7 @@ class PolicyColumns:
             check_bounds(table, header, column, values)
         elif header:
             whole = shape.kind == "int"
+            self._doubt_period(table, header, column.name)
             values = table.numbers(
                 header, blank=blank, whole=whole, bounds=shape.bounds, unit=_unit(column.name)
             )

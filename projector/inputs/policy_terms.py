@@ -13,7 +13,7 @@ from ..contracts.product import Column
 from ..errors import InputError
 from ..tables.cells import BadCell, is_blank, plain, split_unit, text_of
 from ..tables.numbers import Vector
-from ..tables.table import Mask, Table, bad_rows, cells_of, decimal_mark
+from ..tables.table import Mask, Table, bad_rows, cells_of, decimal_mark, unit_of
 from .policy_dates import months_since
 from .spellings import (
     AGE_HEADERS,
@@ -28,6 +28,7 @@ from .spellings import (
 
 _SPANS: tuple[str, ...] = get_args(Span)
 _MODE_NAMES = {1: "monthly", 2: "bimonthly", 3: "quarterly", 4: "4 months", 6: "half-yearly", 12: "annual"}
+_PERIODS = {"months": 1, "quarters": 3, "half-years": 6, "years": 12}
 _BARE = re.compile(r"[0-9]{1,3}(\.0+)?")
 
 
@@ -125,9 +126,11 @@ class Stated:
 
     def spans(self) -> tuple[NDArray[np.int64], Vector]:
         """The sort of each cell, as its place in `Span` or -1 for a blank, and its number."""
-        name, unit = split_unit(self.header)
-        ages = name in map(plain, AGE_HEADERS[self.name]) or "(세)" in self.header
-        bare = "age" if ages else "months" if unit == "months" else "years"
+        name, time = split_unit(self.header)[0], unit_of(self.table, self.header).time
+        if time not in ("", "age", "years", "months"):
+            raise InputError(f"{self.table.source}, column `{self.header}` is in {time}. Give it in years.")
+        ages = name in map(plain, AGE_HEADERS[self.name]) or time == "age"
+        bare = "age" if ages else "months" if time == "months" else "years"
         cells = cells_of(self.table, self.header)
         if (
             cells.dtype.kind in "iu"
@@ -194,16 +197,22 @@ def check_bounds(table: Table, header: str, column: Column, values: Vector) -> N
     table.refuse(outside, header, lambda at: bounds.complaint(values[at]))
 
 
-def premium_period(header: str) -> int | None:
+def premium_period(table: Table, header: str) -> int | None:
     """The months that a premium's header says its amounts are for; 0 for a single premium."""
-    name, unit = split_unit(header)
-    return PREMIUM_HEADERS.get(name, {"months": 1, "years": 12}.get(str(unit)))
+    name, unit = split_unit(header)[0], unit_of(table, header)
+    named, stated = PREMIUM_HEADERS.get(name), _PERIODS.get(unit.time)
+    if unit.time and (stated is None or named not in (None, stated)):
+        raise InputError(
+            f"{table.source}, column `{header}`: its unit, `{unit.text}`, does not fit it. "
+            "Head it `premium`, with at most one period, as in `premium (annual)`."
+        )
+    return stated if named is None else named
 
 
 def instalments(table: Table, header: str, typed: Mapping[str, Any]) -> Vector:
     """One instalment of each policy, where the header gives the premium for a period of its own."""
     premium: Vector = typed["premium"]
-    period, every = premium_period(header), typed["premium_every"]
+    period, every = premium_period(table, header), typed["premium_every"]
     if period is None or (every == period).all():
         return premium
     single = every == 0

@@ -6,15 +6,24 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_BLANKS = frozenset({"", "-", "na", "n/a", "nan", "null", "none", "<na>", "nat", "없음"})
+from .units import CURRENCIES, Unit, unit_in
+
+_BLANKS = frozenset({"", "-", ".", "na", "n/a", "nan", "null", "none", "<na>", "nat", "없음"})
 _CURRENCY = re.compile(r"^(?:[₩$€£¥\\]|US\$|KRW|USD|EUR|GBP|JPY) ?| ?(?:[₩$€£¥원]|KRW|USD|EUR|GBP|JPY|won)$")
 _POWERS = {"%": -2, "‰": -3, "천": 3, "만": 4, "백만": 6, "천만": 7, "억": 8}
 _POWER = re.compile(r" ?(%|‰|백만|천만|천|만|억)$")
 _IN_GROUPS = re.compile(r"([0-9,]+억) ?([0-9,]+ ?(?:천만|백만|만)) ?원?")  # 1억 5,000만원
+_TENOR = re.compile(
+    r"(?:(\d+) ?(?:y|yrs?|years?|년) ?)?(\d+(?:\.\d+)?)[ -]?"
+    r"(?:(m|mos?|months?|개월)|(w|wks?|weeks?|주)|d|days?|일)",
+    re.IGNORECASE,
+)
+_BAND = re.compile(r"\d+ ?세? ?(?:[-–~∼]|to) ?\d+ ?(?:세|years)?")
 _SUFFIXES = {
     "age": re.compile(r"^만 ?| ?(?:세|살|歲)? ?(?:이상|\+|and over)?$| ?(?:years?|yrs?)$"),
-    "years": re.compile(r" ?(?:년납|년만기|년|years?|yrs?|[Yy])$"),
-    "months": re.compile(r" ?(?:개월|months?)$"),
+    "years": re.compile(r"[ -]?(?:년납|년만기|년|years?|yrs?|y)$", re.IGNORECASE),
+    "months": re.compile(r" ?(?:개월|months?|M)$"),
+    "yearly": re.compile(r" ?p\.?a\.?$"),
     "": re.compile(r" ?(?:명|건)$"),
 }
 _NUMBERS = {
@@ -24,17 +33,7 @@ _NUMBERS = {
     for mark, other in ((".", ","), (",", "."))
 }
 
-_HEADER_UNIT = re.compile(r"\s*[(\[]\s*(?:단위\s*:|unit\s*:|in )?([^()\[\]]*)[)\]]\s*$", re.IGNORECASE)
-_UNITS: dict[str, int | str] = {
-    **dict.fromkeys(["원", "won", "krw", "usd", "eur", "₩", "$", "€", "£", "명", "건", "세", "mf"], 0),
-    **dict.fromkeys(["%", "percent", "pct", "연%", "연리%", "%pa", "percentperannum", "퍼센트"], -2),
-    **dict.fromkeys(["‰", "per1000", "perthousand", "permille", "천분율", "천명당"], -3),
-    **dict.fromkeys(["천원", "thousands", "000", "000s", "thousandwon"], 3),
-    **dict.fromkeys(["백만원", "millions", "millionwon"], 6),
-    **{"만원": 4, "천만원": 7, "억원": 8},
-    **dict.fromkeys(["년", "year", "years", "yrs"], "years"),
-    **dict.fromkeys(["개월", "월", "month", "months"], "months"),
-}
+_HEADER_UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]$|(%|(?<=[ _])(?:천|만|백만|천만|억|십억)원)$")
 
 SEXES = {
     **dict.fromkeys(["m", "male", "males", "man", "men", "남", "남자", "남성", "男"], "M"),
@@ -76,20 +75,18 @@ def is_blank(text: str) -> bool:
     return text.lower() in _BLANKS
 
 
-def split_unit(label: str) -> tuple[str, int | str | None]:
-    """A header's plain name, and its unit: a power of ten, "years", "months", or None if it states none."""
-    label = unicodedata.normalize("NFKC", label)
-    if (found := _HEADER_UNIT.search(label)) and plain(found[1]) in _UNITS:
-        return plain(label[: found.start()]), _UNITS[plain(found[1])]
-    if label.rstrip().endswith("%"):
-        return plain(label.rstrip()[:-1]), -2
-    return plain(label), None
+def split_unit(label: str) -> tuple[str, Unit]:
+    """A header's plain name, and the unit that it ends with, which is false if there is none."""
+    label, unit = unicodedata.normalize("NFKC", label).strip(), Unit()
+    while (found := _HEADER_UNIT.search(label)) and (last := unit_in(found[1] or found[2] or "")):
+        label, unit = label[: found.start()].rstrip(), last.beside(unit)
+    return plain(label), unit
 
 
-def power_of(label: str) -> int | None:
-    """The power of ten that a row of units names, as "Percent Per Annum" does."""
-    unit = _UNITS.get(plain(label))
-    return unit if isinstance(unit, int) else None
+def currency_of(text: str) -> str:
+    """The code of the currency whose sign a cell carries, or ""."""
+    found = _CURRENCY.search(unicodedata.normalize("NFKC", text).strip("()+-−' "))
+    return CURRENCIES[found[0].strip().lower()] if found else ""
 
 
 def _core(text: str, unit: str) -> tuple[str, str, int, bool]:
@@ -129,12 +126,17 @@ def number(text: str, decimal: str | None, unit: str = "", header_power: int = 0
     """Read `1,234.5`, `7.5%`, `₩1,000`, `(12)`, `60세` and the like. `decimal` is None if it is not known."""
     if len(text) < 60 and (found := _IN_GROUPS.fullmatch(text)):
         return sum(number(part, decimal) for part in found.groups())
+    if unit == "years" and len(text) < 60 and (found := _TENOR.fullmatch(text)):
+        in_a_year = 12 if found[3] else 365 / 7 if found[4] else 365
+        return int(found[1] or 0) + float(found[2]) / in_a_year
     sign, digits, power, marked = _core(text[:400], unit)
     marks = _marks(digits) if len(text) <= 400 else []
     if not marks and unit == "years" and re.search(r"\d ?세", text):
         raise BadCell(
             f"`{text[:40]}` is an age, but a number of years is needed; subtract the age at the start"
         )
+    if not marks and unit == "age" and _BAND.fullmatch(text):
+        raise BadCell(f"`{text[:40]}` is a band of ages, but single ages are needed; give a row for each age")
     if not marks and text.startswith("="):
         raise BadCell(f"`{text[:40]}` is a formula with no result; open the file in Excel, and save it")
     if not marks:
@@ -145,6 +147,10 @@ def number(text: str, decimal: str | None, unit: str = "", header_power: int = 0
     if mark not in marks:
         raise BadCell(
             f'`{text}` does not use the decimal mark "{mark}"; mend it, or set decimal = "{marks[0]}"'
+        )
+    if header_power > 0 and not marked and currency_of(text):
+        raise BadCell(
+            f"`{text}` is not in the unit that its header states; remove one, or settle it with `units`"
         )
     digits = re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".")
     # Scaling in the text keeps 7.5% the very same float as 0.075.

@@ -18,6 +18,7 @@ _TIME = re.compile(
 )
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {word: at + 1 for at, name in enumerate(_NAMES.split()) for word in (name, name[:3])} | {"sept": 9}
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
 
@@ -69,14 +70,14 @@ def months_between(start: Dates, end: Dates) -> NDArray[np.float64]:
     29 February has a birthday on 28 February in a common year.
     """
     start_month, end_month = start.astype("M8[M]"), end.astype("M8[M]")
-    last_day = (end_month + 1).astype("M8[D]") - 1
+    last_day = (end_month + _MONTH).astype("M8[D]") - _DAY
     short = (end - end_month.astype("M8[D]") < start - start_month.astype("M8[D]")) & (end < last_day)
-    return np.asarray((end_month - start_month) / np.timedelta64(1, "M") - short)
+    return np.asarray((end_month - start_month) / _MONTH - short)
 
 
 def month_dates(valuation_date: datetime.date, months: NDArray[np.int64]) -> list[str]:
     """The ISO date of each month of a projection. A month end leads to month ends."""
     day = 31 if (valuation_date + datetime.timedelta(1)).day == 1 else valuation_date.day
-    month = np.datetime64(valuation_date, "M") + months
-    dates = np.minimum(month.astype("M8[D]") + (day - 1), (month + 1).astype("M8[D]") - 1)
+    month = np.datetime64(valuation_date, "M") + months * _MONTH
+    dates = np.minimum(month.astype("M8[D]") + (day - 1) * _DAY, (month + _MONTH).astype("M8[D]") - _DAY)
     return list(map(str, dates))

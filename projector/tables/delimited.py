@@ -15,8 +15,9 @@ from .. import limits
 from ..errors import InputError
 from .cells import decimal_marks, text_of
 from .encoding import encoding_of
+from .formats import refuse_other_text
 from .heading import SAMPLE_ROWS, find_heading
-from .spec import ROWS_IN_A_CHUNK, Chunk, FileSpec, Opened, chunk_of
+from .spec import ROWS_IN_A_CHUNK, Chunk, FileSpec, Opened, chunk_of, unskipped
 
 _BLOCK = 2**21
 _SEPARATORS = ",|;\t"  # a tie goes to the later, since a comma may also mark decimals
@@ -24,24 +25,25 @@ _SEPARATORS = ",|;\t"  # a tie goes to the later, since a comma may also mark de
 
 def open_delimited(file: BinaryIO, source: str, spec: FileSpec, expected: Collection[str]) -> Opened:
     """Find the encoding, the separator, the header and the decimal mark."""
-    encoding = encoding_of(file, source, spec.encoding)
-    file.seek(0)
-    text = io.TextIOWrapper(file, encoding, newline=None)
+    text = _decoded(file, source, spec)
     head = list(itertools.islice(_lines(text, source), SAMPLE_ROWS))
     if head:
         head[0] = head[0].lstrip("\ufeff")
     separator = "\t" if spec.separator in ("tab", "\\t") else spec.separator
     if head and (declared := re.fullmatch(r'"?sep=(.)"?\n', head[0], re.IGNORECASE)):
         separator, head[0] = separator or declared[1], "\n"
-    separator = separator or _separator(head)
+    shown = unskipped(spec, head, "\n")
+    separator = separator or _separator(shown)
     if len(separator) != 1 or separator in '"\r\n':
         raise InputError(f'{source}: the separator must be one character, such as ";" or "tab".')
-    sample = [list(map(text_of, row)) for row in _sample(head, separator)]
+    sample = unskipped(spec, [list(map(text_of, row)) for row in _sample(head, separator)], [])
     if max(map(len, sample), default=0) > limits.COLUMNS:
         raise InputError(
             f"{source} has more than {limits.COLUMNS:,} columns, which is the limit. Check the separator."
         )
     heading = find_heading(sample, expected, source, spec.header_rows)
+    if not spec.separator and not any(header.answers_to(expected) for header in heading.headers):
+        refuse_other_text(shown, source)
     marks = decimal_marks({cell for row in sample[heading.skip :] for cell in row})
     if not marks and separator == ",":
         marks = {"."}
@@ -61,7 +63,20 @@ def open_delimited(file: BinaryIO, source: str, spec: FileSpec, expected: Collec
         rest = itertools.chain(io.StringIO(block), _lines(text, source))
         yield from _irregular(rest, separator, source, row, width)
 
-    return Opened(heading.headers, chunks, decimal)
+    return Opened(heading.headers, chunks, decimal, titles=heading.titles)
+
+
+def text_rows(file: BinaryIO, source: str, spec: FileSpec) -> list[list[str]]:
+    """Every row's cells, however many it has."""
+    lines = list(_lines(_decoded(file, source, spec), source))
+    separator = "\t" if spec.separator in ("tab", "\\t") else spec.separator
+    return list(_records(lines, (separator or _separator(lines[:SAMPLE_ROWS]))[0], source, 1))
+
+
+def _decoded(file: BinaryIO, source: str, spec: FileSpec) -> TextIO:
+    encoding = encoding_of(file, source, spec.encoding)
+    file.seek(0)
+    return io.TextIOWrapper(file, encoding, newline=None)
 
 
 def _checked(text: str, source: str) -> str:
@@ -104,9 +119,12 @@ def _separator(lines: list[str]) -> str:
         return max(widths.values(), default=0)
 
     best = max(reversed(_SEPARATORS), key=score)
-    if not score(best):
-        return " " if score(" ") >= max(2, sum(bool(line.strip()) for line in lines) - 2) else ","
-    return best
+    # A mark that only the titles hold is not the separator.
+    spaced, marked = score(" "), sum(best in line for line in lines)
+    body = [line for line in lines if line.strip()]
+    if spaced >= 2 and 2 * spaced > len(body) and 2 * marked < spaced:
+        return " "
+    return best if score(best) else ","
 
 
 def _regular(block: str, separator: str, first: int, numeric: list[bool]) -> Chunk | None:

@@ -28,6 +28,7 @@ class Problems:
     keep_all: bool = False
     found: list[Problem] = attrs.Factory(list)
     counts: Counter[str] = attrs.Factory(Counter)
+    left_out: list[tuple[int, str]] = attrs.Factory(list)  # rows that are no entries, and what each is
 
     def room(self, column: str, count: int) -> int:
         """How many of `count` more faults in a column need their message."""
@@ -48,7 +49,8 @@ class Problems:
             if total <= _SHOWN or shown[problem.column] < _SHOWN_OF_A_COLUMN:
                 shown[problem.column] += 1
                 where = f", column `{problem.column}`" if problem.column else ""
-                lines.append(f"{self.source}, row {problem.row}{where}: {problem.message}.")
+                line = f"{self.source}, row {problem.row}{where}: {problem.message}."
+                lines.append(line.replace("\n", "\\n"))
         for column, more in (self.counts - shown).items():
             lines.append(f"… and {more:,} more{f' in column `{column}`' if column else ''}.")
         head = [f"{self.source} has {total:,} faults."] if total > 1 else []

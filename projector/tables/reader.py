@@ -3,7 +3,6 @@
 import contextlib
 import difflib
 import io
-import re
 from collections.abc import Callable, Collection, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -16,19 +15,22 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..notes import note
-from .cells import looks_numeric, plain, text_of
-from .delimited import open_delimited
+from .cells import plain, text_of
+from .delimited import open_delimited, text_rows
+from .formats import refuse_other_format
+from .furniture import furniture
 from .heading import Header
+from .naming import as_set
 from .problems import Problems
-from .spec import Chunk, FileSpec, Opened
-from .table import Table, all_cells
-from .typed import open_frame, open_parquet, open_sqlite
-from .workbook import open_workbook
+from .spec import Chunk, FileSpec, Opened, skipped, unskipped
+from .table import Table, all_cells, without_columns
+from .typed import SQLITE, open_frame, open_parquet, open_sqlite
+from .units import mentions_unit, unit_in
+from .workbook import open_workbook, sheet_rows
 
 Content = Path | bytes | pd.DataFrame
 
-_TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "합계", "총계", "소계", "총합계", "계"}
-_FOOTNOTE = re.compile(r"[#※*]|(?:sources?|notes?|자료|출처|주|비고)\s*\d?\s*[:)]", re.IGNORECASE)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_chunks(
@@ -46,14 +48,16 @@ def read_chunks(
     """
     with contextlib.ExitStack() as stack:
         try:
-            opened = _open(content, source, spec, set(map(plain, expected)), stack)
+            opened = _open(content, source, spec, set(map(plain, (*expected, *spec.columns.values()))), stack)
+            headers = as_set(opened.headers, source, spec)
+            tidier = _Tidier(attrs.evolve(opened, headers=headers), source, spec, problems)
             empty = True
-            chunks = opened.chunks(list(map(numeric, opened.headers)))
+            chunks = opened.chunks(list(map(numeric, headers)))
             for chunk in stack.enter_context(contextlib.closing(_one_ahead(chunks))):
-                table = _tidy(chunk, opened, source, spec, problems)
-                if len(table):
+                if len(table := tidier.table(chunk)):
                     empty = False
                     yield table
+            tidier.warn()
         except OSError as error:
             raise InputError(unreadable(content, source, error)) from None
     if empty:
@@ -72,11 +76,20 @@ def _one_ahead(chunks: Iterator[Chunk]) -> Generator[Chunk, None, None]:
 def read_table(
     content: Content, source: str, spec: FileSpec, expected: Collection[str] = (), numeric: bool = False
 ) -> Table:
-    """A whole file."""
+    """A whole file, less any columns that have neither a header nor a cell."""
     parts = list(read_chunks(content, source, spec, expected, lambda header: numeric))
     cells = [_joined(columns) for columns in zip(*map(all_cells, parts), strict=True)]
     rows = np.concatenate([part.rows for part in parts])
-    return attrs.evolve(parts[0], rows=rows, cells=cells, bad=np.zeros(len(rows), bool))
+    table = attrs.evolve(parts[0], rows=rows, cells=cells, bad=np.zeros(len(rows), bool))
+    unnamed = (header for header in table.headers if not table.labels(header))
+    return without_columns(table, {header for header in unnamed if not table.texts(header).any()})
+
+
+def read_cells(content: bytes, source: str, spec: FileSpec) -> list[list[str]]:
+    """The rows of a text file or a workbook as they stand, for a layout that is not one table."""
+    file = io.BytesIO(content)
+    rows = sheet_rows(file, source, spec) if content.startswith(_WORKBOOKS) else text_rows(file, source, spec)
+    return [list(map(text_of, row)) for row in unskipped(spec, rows, [])]
 
 
 def unreadable(path: object, source: str, error: OSError) -> str:
@@ -105,12 +118,13 @@ def _open(
     file: BinaryIO = (
         io.BytesIO(content) if isinstance(content, bytes) else stack.enter_context(content.open("rb"))
     )
-    start = file.read(16)
+    start = file.read(1024)
     file.seek(0)
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if start.startswith(_WORKBOOKS):
         return open_workbook(file, source, spec, expected)
-    if start.startswith(b"SQLite format 3\0"):
+    if start.startswith(SQLITE):
         return open_sqlite(content, source, spec, stack)
+    refuse_other_format(start, source)
     if spec.sheet is not None:
         raise InputError(
             f"{source} is not a workbook or an SQLite file, so it has no sheets. Remove `sheet`."
@@ -120,67 +134,93 @@ def _open(
     return open_delimited(file, source, spec, expected)
 
 
-def _blank(cells: NDArray[Any]) -> NDArray[np.bool_]:
-    if cells.dtype != object:
-        return np.asarray(np.isnan(cells))
-    return np.array([not text_of(cell) for cell in cells], bool)
+@attrs.define
+class _Tidier:
+    """Makes tables of one file's chunks, and keeps track of what the user must be told."""
 
+    opened: Opened
+    source: str
+    spec: FileSpec
+    problems: Problems | None
+    totals: list[int] = attrs.Factory(list)
+    hidden: list[int] = attrs.Factory(list)
+    remarks: list[str] = attrs.Factory(list)  # footnotes, and the cells of a column of units
+    currencies: dict[str, str] = attrs.Factory(dict)
 
-def _tidy(chunk: Chunk, opened: Opened, source: str, spec: FileSpec, problems: Problems | None) -> Table:
-    table = Table(
-        source,
-        chunk.rows,
-        opened.headers,
-        chunk.cells,
-        opened.decimal,
-        spec.date_order,
-        opened.workbook,
-        problems,
-    )
-    keep = np.ones(len(table), bool)
-    for at in _suspects(chunk):
-        texts = [text_of(column[at]) for column in chunk.cells]
-        filled = list(filter(None, texts))
-        keep[at] = bool(filled) or chunk.lengths.get(at, 0) > len(texts)
-        if filled and (what := _furniture(filled, len(texts))):
-            note(f"{source}: row {chunk.rows[at]} is {what} and is left out.")
+    def table(self, chunk: Chunk) -> Table:
+        """The chunk's entries."""
+        opened = self.opened
+        table = Table(
+            self.source,
+            chunk.rows,
+            opened.headers,
+            chunk.cells,
+            opened.decimal,
+            self.spec.date_order,
+            opened.workbook,
+            self.problems,
+            titles=opened.titles,
+            currencies=self.currencies,
+        )
+        keep = ~skipped(self.spec, chunk.rows)
+        left_out = dict.fromkeys(np.flatnonzero(~keep).tolist(), "named by skip_rows")
+        for at, what in furniture(chunk).items():
+            if keep[at] and what:
+                left_out[at] = what
+                if what == "a total":
+                    self.totals.append(chunk.rows[at])
+                else:
+                    self.remarks.append(" ".join(text_of(column[at]) for column in chunk.cells).strip())
             keep[at] = False
-    ragged = np.zeros(len(table), bool)
-    ragged[list(chunk.lengths)] = True
-    table.refuse(
-        ragged & keep,
-        "",
-        lambda at: (
-            f"it has {chunk.lengths[at]} cells under {len(chunk.cells)} headers; "
-            "put quotes round a cell that holds the separator, and keep the separators of empty cells"
-        ),
+        if self.problems is not None:
+            self.problems.left_out += [(int(chunk.rows[at]), left_out[at]) for at in sorted(left_out)]
+        ragged = np.zeros(len(table), bool)
+        ragged[list(chunk.lengths)] = True
+        table.refuse(ragged & keep, "", lambda at: _raggedness(chunk.lengths[at], len(chunk.cells)))
+        keep &= ~ragged
+        if opened.hidden:
+            self.hidden += chunk.rows[keep & np.isin(chunk.rows, opened.hidden)].tolist()
+        for header in opened.headers:
+            if header.is_named(("unit", "units", "단위", "금액단위")):
+                self.remarks += [text for text in set(table.texts(header.name)) if unit_in(text).power]
+        return table if keep.all() else table.take(keep)
+
+    def warn(self) -> None:
+        """Tell of whatever may have made the file read otherwise than it was meant."""
+        if self.totals:
+            what = "a total and is" if len(self.totals) == 1 else "totals and are"
+            note(
+                f"{self.source}: {_listed(self.totals)} {what} left out. "
+                "If that is right, name such rows in `skip_rows`; if not, change the label."
+            )
+        if self.hidden:
+            note(
+                f"{self.source}: {_listed(self.hidden)} hidden or filtered out, and read all the same. "
+                "Show such rows again, or leave them out with `skip_rows`."
+            )
+        if self.spec.units is None:
+            for text in dict.fromkeys(filter(mentions_unit, (*self.opened.titles, *self.remarks))):
+                note(
+                    f"{self.source} says `{text[:80]}`, but not of which columns, so figures are read as "
+                    'written. Name them, as in units = { premium = "천원", rate = "%" }, '
+                    "or set units = {} if all is well."
+                )
+
+
+def _listed(rows: list[int]) -> str:
+    if len(rows) == 1:
+        return f"row {rows[0]} is"
+    more = f" and {len(rows) - 8:,} more" if len(rows) > 8 else ""
+    return f"rows {', '.join(map(str, rows[:8]))}{more} are"
+
+
+def _raggedness(cells: int, headers: int) -> str:
+    if cells == 1:
+        return (
+            f"it is one cell under {headers} headers; if it is no entry, name it in `skip_rows`, "
+            "and if the header is misread, set `separator` or `header_rows`"
+        )
+    return (
+        f"it has {cells} cells under {headers} headers; "
+        "put quotes round a cell that holds the separator, and keep the separators of empty cells"
     )
-    keep &= ~ragged
-    return table if keep.all() else table.take(keep)
-
-
-def _suspects(chunk: Chunk) -> list[int]:
-    """The rows that may be empty, a total or a footnote: found quickly, so that few are looked at closely."""
-    if not chunk.cells:
-        return list(range(len(chunk.rows)))
-    first, last = chunk.cells[0], len(chunk.rows) - 1
-    if any(column.dtype.kind in "iu" for column in chunk.cells[1:]):
-        # No row is empty. A total that fills even these columns can only be the last.
-        return [last]
-    if first.dtype != object:
-        return [*np.flatnonzero(_blank(first)), last]
-    codes, distinct = pd.factorize(first)
-    texts = [*map(text_of, distinct), ""]
-    odd = [
-        not text or (not text[-1].isdigit() and plain(text) in _TOTALS) or bool(_FOOTNOTE.match(text))
-        for text in texts
-    ]
-    return sorted({*np.flatnonzero(np.array(odd)[codes]).tolist(), last})
-
-
-def _furniture(filled: list[str], width: int) -> str:
-    if plain(filled[0]) in _TOTALS and all(looks_numeric(each) or each[0] == "=" for each in filled[1:]):
-        return "a total"
-    if len(filled) == 1 and width > 1 and _FOOTNOTE.match(filled[0]) and not filled[0][1:].isdigit():
-        return "a footnote"
-    return ""

@@ -1,5 +1,6 @@
 """How a run file names a table, and what each reader hands back."""
 
+import re
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any, Literal
 
@@ -7,6 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import InputError
 from .dates import DateOrder
 from .heading import Header
 from .numbers import Between
@@ -25,6 +27,29 @@ class FileSpec:
     decimal: Literal[".", ","] | None = None
     date_order: DateOrder | None = None
     header_rows: tuple[Annotated[int, Between(1, 200)], ...] | None = None  # an empty list if it has none
+    skip_rows: tuple[int | str, ...] = ()  # row numbers, and ranges such as "3-10" or "120-"
+    columns: dict[str, str] = attrs.Factory(dict)  # the file's header for a name that the reader looks for
+    units: dict[str, str] | None = None  # by header; if given, a unit in a title is no cause for doubt
+
+
+def skipped(spec: FileSpec, rows: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Which of these row numbers `skip_rows` names."""
+    unwanted = np.zeros(len(rows), bool)
+    for each in spec.skip_rows:
+        found = re.fullmatch(r"([1-9][0-9]{0,11})(?: ?- ?([0-9]{0,12}))?", str(each).strip())
+        if not found or (found[2] and int(found[2]) < int(found[1])):
+            raise InputError(
+                f'skip_rows: `{each}` names no row. Give numbers from 1, or ranges, as in [3, "5-9", "120-"].'
+            )
+        last = np.inf if found[2] == "" else int(found[2] or found[1])
+        unwanted |= (rows >= int(found[1])) & (rows <= last)
+    return unwanted
+
+
+def unskipped(spec: FileSpec, sample: list[Any], blank: Any) -> list[Any]:
+    """A file's first rows, with `blank` in place of those that are skipped."""
+    unwanted = skipped(spec, np.arange(1, len(sample) + 1))
+    return [blank if skip else row for row, skip in zip(sample, unwanted, strict=True)]
 
 
 @attrs.frozen
@@ -44,6 +69,8 @@ class Opened:
     chunks: Callable[[list[bool]], Iterator[Chunk]]  # is told which columns will be read as numbers
     decimal: str | None = "."
     workbook: bool = False
+    titles: tuple[str, ...] = ()  # the lines above the header
+    hidden: tuple[int, ...] = ()  # the rows that a workbook does not show
 
 
 def chunk_of(rows: list[list[Any]], first: int, width: int, lengths: dict[int, int] | None = None) -> Chunk:

@@ -10,14 +10,21 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError, suggest
-from .cells import SEXES, BadCell, decimal_marks, is_blank, looks_numeric, number, plain, text_of
+from .cells import SEXES, BadCell, currency_of, decimal_marks, is_blank, looks_numeric, number, plain, text_of
 from .dates import DateOrder, Dates, date_of
 from .heading import Header
 from .numbers import Between, Vector
 from .problems import Problems
+from .units import Unit
 
 Mask = NDArray[np.bool_]
 _EXACT = 2.0**53  # floats hold every whole number up to this
+_FITTING = {
+    "age": ("", "years", "age"),
+    "years": ("", "years"),
+    "months": ("", "months"),
+    "yearly": ("", "years", "age"),
+}
 _BLANK = "it is blank; fill it in"
 
 
@@ -34,6 +41,15 @@ class Table:
     _workbook: bool = False
     _problems: Problems | None = None  # if given, faults are gathered here instead of raised
     _bad: Mask = attrs.Factory(lambda self: np.zeros(len(self.rows), bool), takes_self=True)
+    titles: tuple[str, ...] = attrs.field(default=(), kw_only=True)  # the lines above the header
+    _currencies: dict[str, str] = attrs.field(
+        factory=dict, kw_only=True
+    )  # by header; a file's chunks share it
+    _places: dict[str, int] = attrs.field(init=False)
+    _refused: dict[str, Mask] = attrs.field(init=False, factory=dict)  # by header
+
+    def __attrs_post_init__(self) -> None:
+        self._places = {header.name: at for at, header in enumerate(self._headers)}
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -45,25 +61,45 @@ class Table:
 
     def labels(self, header: str) -> tuple[str, ...]:
         """A column's header cells, from the top."""
-        return self._headers[self.headers.index(header)].labels
+        return self._header(header).labels
+
+    def unit(self, header: str) -> str:
+        """The unit that the file or the setting `units` states for a column, as written; or ""."""
+        return self._header(header).unit.text
 
     def find(self, *names: str) -> str | None:
-        """The header that is the first of `names` in any case or spacing, or else any of the others."""
-        for wanted in ({plain(name) for name in names[:1]}, set(map(plain, names))):
-            found = [header for header in self._headers if header.answers_to(wanted)]
+        """The header that is the first of `names` in any case or spacing, or else any of the others.
+
+        A header that the setting `columns` gives one of the names comes before all these.
+        """
+        every = set(map(plain, names))
+        chosen = [header for header in self._headers if header.written and header.is_named(every)]
+        for wanted in ({plain(name) for name in names[:1]}, every):
+            found = [header for header in chosen or self._headers if header.answers_to(wanted)]
+            if len(found) > 1 and len(bare := [each for each in found if each.is_named(wanted)]) == 1:
+                found = bare if len(wanted) == 1 else found
             exact = [header for header in found if header.name == names[0] and header.labels != (names[0],)]
             if len(found) > 1 and not exact:
                 listed = " and ".join(f"`{header.name}`" for header in found[:4])
-                raise InputError(f"{self.source}: {listed} could each be `{names[0]}`. Rename all but one.")
+                raise InputError(
+                    f"{self.source}: {listed} could each be `{names[0]}`. "
+                    f'Choose one with columns = {{ {names[0]} = "{found[0].name}" }}.'
+                )
             if found:
                 return (exact or found)[0].name
         return None
 
     def need(self, *names: str) -> str:
         """As `find`, but a missing column is an error."""
-        found = self.find(*names)
+        renamed = (
+            each.name for each in self._headers if each.written and plain(each.written) == plain(names[0])
+        )
+        found = self.find(*names) or next(renamed, None)
         if found is None:
-            raise InputError(f"{self.source} has no column `{names[0]}`. {suggest(names[0], self.headers)}")
+            raise InputError(
+                f"{self.source} has no column `{names[0]}`. {suggest(names[0], self.headers)} "
+                f'If the file has another header for it, set columns = {{ {names[0]} = "…" }}.'
+            )
         return found
 
     def take(self, mask: Mask) -> "Table":
@@ -73,9 +109,13 @@ class Table:
 
     def refuse(self, mask: Mask, header: str, message: str | Callable[[int], str]) -> None:
         """Report the rows where `mask` is true. A function gives the message for a position."""
+        if self._problems is not None and header in self._refused:
+            mask = mask & ~self._refused[header]  # a cell that is read twice is still one fault
         places = np.flatnonzero(mask)
         if not len(places):
             return
+        self._refused[header] = mask | self._refused.get(header, False)
+        header = (header in self._places and self._header(header).written) or header
         problems = self._problems or Problems(self.source)
         told = places[: problems.room(header, len(places))]
         problems.add(
@@ -107,14 +147,15 @@ class Table:
     ) -> Vector:
         """A column as floats. Percentages become fractions, also where only the header says so.
 
-        With `blank`, a blank is NaN. `unit` is "age", "years" or "months" where cells may name it.
+        With `blank`, a blank is NaN. `unit` is "age", "years" or "months" where cells may name it, or
+        "yearly" for a rate. A column whose header states another is refused.
         """
-        cells, stated = self._column(header), self._headers[self.headers.index(header)].unit
-        power = stated if isinstance(stated, int) else 0
-        if isinstance(stated, str) and unit and (stated == "months") != (unit == "months"):
-            wanted = "months" if unit == "months" else "years"
+        cells, stated = self._column(header), self._header(header).unit
+        power = 0 if unit == "age" else stated.power or 0  # 나이(만) is not in tens of thousands
+        if unit and stated.time not in _FITTING[unit]:
+            found = "holds ages" if stated.time == "age" else f"is in {stated.time}"
             raise InputError(
-                f"{self.source}, column `{header}` is in {stated}, but {wanted} are needed. Convert it."
+                f"{self.source}, column `{header}` {found}, but {_FITTING[unit][1]} are needed. Convert it."
             )
         if cells.dtype.kind in "iuf" and not power:
             values = cells.astype(np.float64)
@@ -178,8 +219,11 @@ class Table:
         categories: Any = pd.Index(list(options), dtype=object)
         return pd.Categorical.from_codes(positions, categories)
 
+    def _header(self, name: str) -> Header:
+        return self._headers[self._places[name]]
+
     def _column(self, header: str) -> NDArray[Any]:
-        return self._cells[self.headers.index(header)]
+        return self._cells[self._places[header]]
 
     def _distinct(self, header: str) -> tuple[NDArray[np.intp], list[str]]:
         """Each cell's position among the distinct texts, so that each text is parsed once."""
@@ -198,7 +242,12 @@ class Table:
             mark = "." if text in typed else decimal
             if not power and text.isascii() and (text.replace(".", "", 1) if mark == "." else text).isdigit():
                 return float(text)
-            return number(text, mark, unit, power)
+            value = number(text, mark, unit, power)
+            if own := currency_of(text):
+                first = self._currencies.setdefault(header, self._header(header).unit.currency or own)
+                if own != first:
+                    raise BadCell(f"`{text}` is in {own}, but the column is in {first}; give one currency")
+            return value
 
         return self._read(header, codes, texts, read, math.nan, blank)
 
@@ -239,6 +288,17 @@ def all_cells(table: Table) -> list[NDArray[Any]]:
 def cells_of(table: Table, header: str) -> NDArray[Any]:
     """One column as it was read."""
     return table._column(header)
+
+
+def unit_of(table: Table, header: str) -> Unit:
+    """What a column's heading says that it is counted in."""
+    return table._header(header).unit
+
+
+def currencies_of(table: Table) -> dict[str, str]:
+    """The currency of each column that names one, in its heading or in the cells read so far."""
+    stated = {header.name: header.unit.currency for header in table._headers}
+    return {name: code for name, code in (stated | table._currencies).items() if code}
 
 
 def bad_rows(table: Table) -> Mask:

@@ -1,6 +1,7 @@
 """Sources whose columns are already named and typed: DataFrames, Parquet and SQLite."""
 
 import contextlib
+import re
 import sqlite3
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -14,6 +15,8 @@ from ..errors import InputError, suggest
 from .cells import text_of
 from .heading import named
 from .spec import ROWS_IN_A_CHUNK, Chunk, FileSpec, Opened, chunk_of
+
+SQLITE = b"SQLite format 3\0"
 
 
 def flat(frame: pd.DataFrame) -> pd.DataFrame:
@@ -74,7 +77,7 @@ def open_parquet(file: BinaryIO, source: str, spec: FileSpec) -> Opened:
 def open_sqlite(content: Path | bytes, source: str, spec: FileSpec, stack: contextlib.ExitStack) -> Opened:
     """`sheet` names the table or view, and may be left out if there is one table."""
     with _unreadable(source, "SQLite", sqlite3.Error, UnicodeError):
-        address = ":memory:" if isinstance(content, bytes) else f"{content.resolve().as_uri()}?mode=ro"
+        address = ":memory:" if isinstance(content, bytes) else _address(content)
         database = stack.enter_context(
             contextlib.closing(sqlite3.connect(address, uri=True, check_same_thread=False))
         )
@@ -101,6 +104,24 @@ def open_sqlite(content: Path | bytes, source: str, spec: FileSpec, stack: conte
                 first += len(rows)
 
     return Opened(headers, chunks, spec.decimal or ".")
+
+
+def as_committed(path: Path, content: bytes, source: str) -> bytes:
+    """A file's bytes; but of an SQLite file with a log beside it, an image of all that is committed."""
+    logs = (Path(f"{path.resolve()}-{suffix}") for suffix in ("wal", "journal"))
+    if not content.startswith(SQLITE) or not any(log.exists() for log in logs):
+        return content
+    with (
+        _unreadable(source, "SQLite", sqlite3.Error),
+        contextlib.closing(sqlite3.connect(_address(path), uri=True)) as database,
+    ):
+        database.executescript("BEGIN; SELECT count(*) FROM sqlite_master")  # one state, while others write
+        return database.serialize()
+
+
+def _address(path: Path) -> str:
+    # SQLite refuses a server's name as the authority of a URI, but takes it as the start of the path.
+    return re.sub("^file://(?!/)", "file:////", path.resolve().as_uri()) + "?mode=ro"
 
 
 @contextlib.contextmanager
