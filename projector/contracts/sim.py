@@ -132,6 +132,10 @@ class Sim:
     _today: int = 0  # where this month stands in the first row of this scenario's rates
     _timings: Ints  # by kind: how far from there its discount factor is
 
+    _yearly: Floats  # see `TaskResult.yearly`
+    _yearly_at: int = 0  # the year that is running
+    _next_year: int = NEVER  # the month in which the next begins, if years are being kept
+
     _width: int
     _rates: Floats
     _rates_at: int
@@ -269,7 +273,7 @@ class Sim:
         ahead._totals, ahead._origin, ahead._stride = self._spare, 0, 0
         ahead._rates_at = ahead._series_at = 0
         ahead._calendar.phase += int(self._phases[self._calendar.phase * self._phase_size + PHASE_AHEAD])
-        ahead._calendar.limit = 0
+        ahead._calendar.limit, ahead._next_year = 0, NEVER
         return ahead._look_ahead(twin) / float(self._rates[DISCOUNT * self._width + self.month])
 
     def _rate(self, row: int, month: int) -> float:
@@ -301,11 +305,13 @@ class Sim:
             if month > self._horizon:
                 return False
             self._reach(month)
+            while month >= self._next_year:
+                self._begin_year()
             while self._phases[calendar.phase * self._phase_size + PHASE_END] <= month:
                 calendar.phase += 1
             self._adopt(contract, calendar.phase)
             phase_end = int(self._phases[calendar.phase * self._phase_size + PHASE_END])
-            calendar.limit = min(self._width, self._horizon + 1, phase_end)
+            calendar.limit = min(self._width, self._horizon + 1, phase_end, self._next_year)
         if calendar.interrupted:
             calendar.interrupted = False
             calendar.turns = calendar.turns + 1 if month == self.month else 0
@@ -321,6 +327,22 @@ class Sim:
         self._cell = self._origin + month * self._stride
         self._today = self._rates_at + month
         return True
+
+    def _begin_year(self) -> None:
+        """Parts take turns in the order of time, so the first to come here finds the last year whole."""
+        net = self._end_year()
+        self._yearly_at, self._next_year = self._yearly_at + 2, self._next_year + 12
+        self._yearly[self._yearly_at] -= net
+        self._yearly[self._yearly_at + 1] += self.weight + (
+            self._other_weights() if self._others > 0 else 0.0
+        )
+
+    def _end_year(self) -> float:
+        net = 0.0
+        for kind in range(self._cash_flows):
+            net += self._values[kind]
+        self._yearly[self._yearly_at] += net
+        return net
 
     def _chance(self, event: int, chance: float) -> float:
         """The product's chance, checked."""
@@ -410,6 +432,9 @@ class Sim:
         Returns the month of that one's turn.
         """
         return int(self._parts.switch(contract, self, month))
+
+    def _other_weights(self) -> float:
+        return float(self._parts.other_weights())
 
     def _set_aside(self, contract: Any) -> None:
         self._calendar, self._values = clone(self._calendar), [0.0] * self._kinds

@@ -168,6 +168,9 @@ class CompiledRunner:
             values=result.values,
             values_step=result.values[0].size if plan.by_scenario else 0,
             totals=result.totals,
+            yearly=result.yearly,
+            yearly_size=result.yearly[0].size,
+            yearly_from=plan.yearly_from,
             rider_values=result.rider_values,
             spare=np.zeros(len(self.product.kinds)),
         )

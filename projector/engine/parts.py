@@ -81,6 +81,10 @@ class Parts:
         sim.weight, sim._others = part.weight, len(self._waiting) + len(self._parked)
         return part.month
 
+    def other_weights(self) -> float:
+        """The weight of all the parts but the one in hand."""
+        return sum(part.weight for part in self._waiting + self._parked)
+
     def _park(self, part: _Part) -> None:
         due = part.calendar.due[: len(self.product.events)]
         alike = self._alike.setdefault(

@@ -19,7 +19,7 @@ from ..basis.economy import Block
 from ..contracts.declare import Kind, RuleBroken, require
 from ..contracts.draws import id_keys, mix, name_key
 from ..contracts.product import Column, Product
-from ..contracts.sim import MONTH_REACHED, MONTH_WANTED, Attachment, Calendar, Sim
+from ..contracts.sim import MONTH_REACHED, MONTH_WANTED, NEVER, Attachment, Calendar, Sim
 from ..errors import ProductError
 from ..notes import progress
 from .parts import Parts
@@ -204,6 +204,8 @@ class _Simulation:
                 step(contract, sim)
         except Exception as error:
             raise ProductError(self._blame(error, sim)) from error
+        if self.plan.yearly_from < NEVER:
+            sim._end_year()
         self.report[MONTH_REACHED] = max(self.report[MONTH_REACHED], sim.month)
 
     def look_ahead(self, contract: Any, sim: _CheckedSim) -> float:
@@ -251,6 +253,8 @@ class _Simulation:
             cash_flows=product.cash_flows,
             values=[0.0] * kinds,
             totals=result.totals.reshape(-1).data,
+            yearly=result.yearly[index].reshape(-1).data,
+            next_year=self.plan.yearly_from,
             spare=[0.0] * kinds,
             origin=(int(batch.groups[index]) * len(result.discount) + path) * block.width * kinds,
             stride=kinds,

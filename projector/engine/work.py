@@ -116,6 +116,7 @@ class Plan:
     shared: bool = False  # its contracts draw on a budget
     by_scenario: bool = False  # keep each policy's values on each scenario
     traced: bool = False
+    yearly_from: int = NEVER  # keep each policy's values by year, from this month
     allocations: Callable[[str, int], list[Allocation]] | None = None  # stored answers, for a replay
     timing: Mapping[str, float] = attrs.Factory(
         dict
@@ -154,6 +155,9 @@ class TaskResult:
     discount: Vector  # scenario × month
     rider_values: Vector  # rider × kind, summed over the scenarios
     timed: dict[float, Vector]  # as `discount`, for each later timing
+    # Policy × year × (present value of `net`, number in force as the year begins), summed over the scenarios.
+    # The first row is for the months before `Plan.yearly_from`.
+    yearly: Vector
     rates_read: bool = False
     one_off_met: bool = False
     select_unused: bool = False  # a select table was read with no policy year
@@ -162,7 +166,7 @@ class TaskResult:
 
     def clear(self) -> None:
         """Forget what a runner has added, so that it can start again."""
-        for sums in (self.values, self.totals, self.rider_values):
+        for sums in (self.values, self.totals, self.rider_values, self.yearly):
             sums[...] = 0.0
 
 
@@ -181,6 +185,7 @@ def blank_result(plan: Plan, batch: Batch, block: Block, first: int, count: int)
         factors(VALUATION),
         np.zeros((len(batch.riders.rows) if batch.riders else 0, kinds)),
         {at: factors(row) for row, at in enumerate(plan.timings, TIMED)},
+        np.zeros((len(batch), block.width // 12 + 2 if plan.yearly_from < NEVER else 0, 2)),
     )
 
 

@@ -102,16 +102,16 @@ class Timelines:
         return list(self._made[members, applied])
 
     def _phases(self, chosen: list[int], applied: int) -> Iterator[Phase]:
-        changes = [self.changes[at] for at in chosen]
+        turns = [(at, turn) for at in chosen for turn in self.changes[at].turns()]
+        changes = [turn for _, turn in turns]
         events = [each.event for each in changes if each.event]
         edges = {0, *(month for each in changes for month in (each.from_month, each.until_month or 0))}
         edges |= {month for event in events for month in (event.month, event.month + 1)}
         starts = sorted(month for month in edges if month <= limits.MONTHS)
         previous = self.basis
         for start, end in zip(starts, [*starts[1:], NEVER], strict=True):
-            basis = self._basis(
-                [at for at in chosen if applied >> at & 1 and self.changes[at].is_active(start)]
-            )
+            active = (at for at, turn in turns if applied >> at & 1 and turn.is_active(start))
+            basis = self._basis(list(dict.fromkeys(active)))
             basis = previous = {
                 name: _carried_on(value, previous[name], start) for name, value in basis.items()
             }

@@ -54,6 +54,10 @@ class Change:
                 "`economy` applies to the whole run. Give it a table of its own, with no month or segment."
             )
 
+    def turns(self) -> Iterable["Change"]:
+        """Each time that it happens. A user's change happens once, but a study's may recur."""
+        return [self]
+
     def is_active(self, month: int) -> bool:
         """Whether its assumptions apply in `month`."""
         return self.from_month <= month < (self.until_month or NEVER)

@@ -8,9 +8,9 @@ from typing import Any
 
 from ...contracts.declare import require
 from ...contracts.draws import mix
-from ...contracts.sim import AT_PATH, AT_POLICY, MONTH_REACHED, PHASE_CHANCES
+from ...contracts.sim import AT_PATH, AT_POLICY, MONTH_REACHED, NEVER, PHASE_CHANCES
 from .numba_types import load_row, set_basis
-from .parts import attach_riders, copy_riders, open_store, split, switch
+from .parts import attach_riders, copy_riders, open_store, other_weights, split, switch
 
 new_contract: Any = None
 new_sim: Any = None
@@ -67,6 +67,7 @@ def project(job: Any, path: int, policy: int) -> None:
     sim._policy_values, sim._policy_values_at = job.policy_values, policy * job.policy_values_size
     sim._phases, sim._phase_size, sim._bases = job.phases, PHASE_CHANCES + ALL_EVENTS, job.bases
     sim._events, sim._timings = EVENTS, job.timings
+    sim._yearly, sim._yearly_at, sim._next_year = job.yearly, policy * job.yearly_size, job.yearly_from
     sim._parts, sim._parts_ahead = job.store, job.store_ahead
     if RIDERS:
         sim._rider_bases, sim._rider_values = job.rider_bases, job.rider_values
@@ -78,6 +79,8 @@ def project(job: Any, path: int, policy: int) -> None:
     start(contract, sim)
     while advance(contract, sim):
         step(contract, sim)
+    if job.yearly_from < NEVER:
+        sim._end_year()
     job.report[MONTH_REACHED] = max(job.report[MONTH_REACHED], sim.month)
     for kind in range(KINDS):
         require(math.isfinite(sim._values[kind]), "", "")
@@ -124,6 +127,9 @@ class CompiledSim:
 
     def _switch(self: Any, contract: Any, month: int) -> int:
         return switch(contract, self, month)
+
+    def _other_weights(self: Any) -> float:
+        return other_weights(self._parts) if SPLITS else 0.0
 
     def _set_aside(self: Any, contract: Any) -> None:
         self._parts = self._parts_ahead

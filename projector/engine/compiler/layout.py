@@ -86,6 +86,9 @@ class Job:
     values: Floats = None
     values_step: int = 0
     totals: Floats = None
+    yearly: Floats = None
+    yearly_size: int = 0  # of one policy
+    yearly_from: int = 0
     spare: Floats = None
     timings: Ints = None
     store: Store = attrs.Factory(Store)

@@ -112,6 +112,16 @@ def switch(contract: Any, sim: Any, month: int) -> int:
     return int(record[MONTH])
 
 
+def other_weights(store: Any) -> float:
+    """The weight of all the parts but the one in hand."""
+    weight = 0.0
+    for at in range(store.waiting_count):
+        weight += as_floats(shifted(store.records, store.waiting[at]))[WEIGHT]
+    for at in range(store.parked_count):
+        weight += as_floats(shifted(store.records, store.parked[at]))[WEIGHT]
+    return weight
+
+
 def _save(contract: Any, calendar: Any, record: Any, month: int, weight: float) -> None:
     record[MONTH], record[HAPPENED] = month, calendar.happened
     as_floats(record)[WEIGHT] = weight
