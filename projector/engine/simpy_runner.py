@@ -30,7 +30,7 @@ _QUEUE = name_key("place in the queue")
 
 
 @attrs.define(kw_only=True)
-class _CheckedSim(Sim):
+class CheckedSim(Sim):
     """Refuses an amount that is not finite as it is posted, and can keep a trail."""
 
     policy_id: str
@@ -127,11 +127,15 @@ class SimpyRunner:
             return broken
         return None
 
+    def simulation(self, *task: Any) -> "Simulation":
+        """What carries out the arguments of `fill`. An observer has one of its own."""
+        return Simulation(*task)
+
     def fill(
         self, plan: Plan, batch: Batch, block: Block, result: TaskResult, report: NDArray[np.int64]
     ) -> None:
         """See `Runner`."""
-        simulation = _Simulation(plan, batch, block, result, report)
+        simulation = self.simulation(plan, batch, block, result, report)
         try:
             for path in range(len(result.discount)):
                 simulation.run(path)
@@ -140,8 +144,10 @@ class SimpyRunner:
                 raise
 
 
-class _Simulation:
+class Simulation:
     """One batch on one block of scenarios."""
+
+    sim_type = CheckedSim
 
     def __init__(
         self, plan: Plan, batch: Batch, block: Block, result: TaskResult, report: NDArray[np.int64]
@@ -193,7 +199,7 @@ class _Simulation:
         for process in processes:
             process.callbacks.append(lambda _: progress("Contracts ended", next(ended), len(processes)))
 
-    def _live(self, contract: Any, sim: _CheckedSim, rank: int, ranks: int) -> Generator[Any, None, None]:
+    def _live(self, contract: Any, sim: CheckedSim, rank: int, ranks: int) -> Generator[Any, None, None]:
         """SimPy's clock has a tick in each month for each contract, so that they are served by rank."""
         advance, step = self.rule["advance"], self.rule["step"]
         try:
@@ -208,13 +214,13 @@ class _Simulation:
             sim._end_year()
         self.report[MONTH_REACHED] = max(self.report[MONTH_REACHED], sim.month)
 
-    def look_ahead(self, contract: Any, sim: _CheckedSim) -> float:
+    def look_ahead(self, contract: Any, sim: CheckedSim) -> float:
         """The discounted net cash flows of a contract that `Sim.expected_value` has set aside."""
         while self.rule["advance"](contract, sim):
             self.rule["step_ahead"](contract, sim)
         return sum(sim._values[: sim._cash_flows])
 
-    def allocate(self, budget: Any, sim: _CheckedSim, amount: float) -> bool:
+    def allocate(self, budget: Any, sim: CheckedSim, amount: float) -> bool:
         """Serve a request from the budget's container or, in a replay, as the ledger says it was served."""
         if self.plan.allocations is not None:
             stored = iter(self.plan.allocations(sim.policy_id, sim.scenario))
@@ -232,10 +238,10 @@ class _Simulation:
         )
         return granted
 
-    def _sim(self, index: int, path: int) -> _CheckedSim:
+    def _sim(self, index: int, path: int) -> CheckedSim:
         product, batch, block, result = self.plan.product, self.batch, self.block, self.result
         kinds, events, scenario = len(product.kinds), len(product.events), result.first + path
-        return _CheckedSim(
+        return self.sim_type(
             policy_id=self.ids[index],
             weight=self.counts[index],
             scenario=scenario,
@@ -285,7 +291,7 @@ class _Simulation:
                 due=[0] * events, stamps=[0] * events, key=self.rider_keys[row], row=row, basis=basis
             )
 
-    def _blame(self, error: Exception, sim: _CheckedSim) -> str:
+    def _blame(self, error: Exception, sim: CheckedSim) -> str:
         """Name the method, the policy and the month in which `error` arose."""
         product, where = self.plan.product, ""
         frames = list(traceback.walk_tb(error.__traceback__))

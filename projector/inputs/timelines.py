@@ -1,6 +1,6 @@
 """The assumptions that a policy or a rider meets over time, given its segments and its keys."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Annotated, Any
 
@@ -19,6 +19,16 @@ from ..tables.numbers import Between
 from .assumed import Builder
 from .overrides import with_value
 from .what_if import Change, split_key
+
+
+@attrs.frozen(eq=False)
+class Step:
+    """One stage in the making of an assumption."""
+
+    part: str  # "written", or a what-if's "set", "scale" or "add"
+    key: str
+    given: Any  # the setting, or the number
+    value: Any  # the assumption afterwards
 
 
 @attrs.define
@@ -120,7 +130,14 @@ class Timelines:
                 one_offs[event.name] = 1 - (1 - one_offs.get(event.name, 0.0)) * (1 - event.chance)
             yield Phase(basis, end, one_offs)
 
-    def _basis(self, active: list[int]) -> dict[str, Any]:
+    def steps(self, name: str, applied: int, month: int) -> list[Step]:
+        """How an assumption comes to be what it is in a month: as written, and after each what-if's part."""
+        steps = [Step("written", name, self.as_written(name), self.basis[name])]
+        active = [at for at, each in enumerate(self.changes) if applied >> at & 1 and each.is_active(month)]
+        self._basis(active, steps.append)
+        return [step for step in steps if split_key(step.key, self.basis)[0] == name]
+
+    def _basis(self, active: list[int], tell: Callable[[Step], None] = lambda _: None) -> dict[str, Any]:
         basis, given = dict(self.basis), self.given
         shapes = {name: self.builder.shape(name) for name in basis}
         replaced = {}
@@ -133,6 +150,7 @@ class Timelines:
             if memo not in self._replacements:
                 self._replacements[memo] = self.builder.build(name, given[name], ("set", name))
             basis[name] = self._replacements[memo]
+            tell(Step("set", name, given[name], basis[name]))
         for change in (self.changes[at] for at in active):
             for part, amounts in (("scale", change.scale), ("add", change.add)):
                 for key, amount in _leaves(amounts, shapes, None):
@@ -147,6 +165,7 @@ class Timelines:
                             _changed, shape=shapes[name], inner=inner, factor=factor, shift=shift
                         )
                         basis[name] = for_each_key(change_one, basis[name])
+                        tell(Step(part, key, number, basis[name]))
         return basis
 
 
