@@ -39,7 +39,7 @@ DOORS = ("__init__", "__main__", "extend")
 STEPPING_RULE = {
     f"projector.engine.{name}" for name in ("simpy_runner", "parts", "compiler.kernel", "compiler.parts")
 }
-OF_LIBRARIES = {"_exit", "_getvalue"}
+OF_LIBRARIES = {"_get_module_for_linking", "_undef_var", "_definitions", "_exit", "_getvalue"}
 
 
 def tree(module):

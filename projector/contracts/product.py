@@ -11,8 +11,9 @@ import attrs
 
 from .. import limits
 from ..errors import ProductError
+from .compared_texts import misspelling
 from .declare import Assumed, CashFlow, Declared, Kind, Measure, Series, Timing, definition_order, timing_of
-from .reach import Reach, members, reach, texts_compared
+from .reach import Reach, members, reach
 from .shapes import Shape, nested_classes, shapes_of
 
 BOOK_KEYS = ("product", "policies", "columns", "values", "ignore", "group", "age_basis", "skip_bad_rows")
@@ -190,7 +191,7 @@ def describe(cls: type) -> Product:
 
     product = described(cls)
     for each in [product, *([product.riders.product] if product.riders else [])]:
-        if fault := _fault(each):
+        if fault := _fault(each) or _misspelt(each, cls, classes):
             raise ProductError(f"{each.name}: {fault}")
     return product
 
@@ -315,6 +316,23 @@ def _is_steady(event: Event, changing: set[str], classes: list[type]) -> bool:
     return not code.assigned and not code.names & (changing | _CHANGES_CALENDAR | _UNSTEADY)
 
 
+def _misspelt(product: Product, contract: type, classes: list[type]) -> str | None:
+    """The first comparison of a choice with a text that it never has."""
+    owners = [product.cls, *(cls for cls in classes if not hasattr(cls, "_rider") and cls is not contract)]
+    methods = [(getattr(each, "fget", each), cls) for cls in owners for each in members(cls).values()]
+    methods += [
+        (part, product.cls) for event in product.events for part in _parts(event.handler, event.timing)
+    ]
+    helpers = [(function, None) for function in product.code.functions]
+    for function, cls in methods + helpers:
+        if inspect.isfunction(function):
+            names = function.__code__.co_varnames[: function.__code__.co_argcount]
+            known = {name: contract for name in names if name in ("policy", "contract")}
+            if fault := misspelling(function, known | ({names[0]: cls} if cls and names else {})):
+                return fault
+    return None
+
+
 def _fault(product: Product) -> str | None:
     names = [kind.name for kind in product.kinds]
     events = [event.name for event in product.events]
@@ -343,12 +361,6 @@ def _fault(product: Product) -> str | None:
     for name, assumed in product.assumptions.items():
         if assumed.same_as is not None and assumed.same_as not in product.assumptions:
             return f"`{name}` is the same as `{assumed.same_as}`, which is not an assumption."
-    shapes, methods = shapes_of(product.cls), filter(inspect.isfunction, members(product.cls).values())
-    for method in methods:
-        for name, text in texts_compared(method):
-            if name in shapes and shapes[name].kind == "choice" and text not in shapes[name].options:
-                options = ", ".join(shapes[name].options)
-                return f'`{method.__name__}` compares `{name}` with "{text}", but it is one of {options}.'
     if product.reserve is not None and product.reserve not in product.kinds:
         return f"its reserve `{product.reserve.name}` is never posted."
     if product.pricing_rate is not None and product.pricing_rate not in fields:

@@ -3,11 +3,13 @@
 The search goes by name and errs on the side of finding too much.
 """
 
+import contextlib
 import dis
 import inspect
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from pathlib import PurePath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -36,26 +38,25 @@ def names_in(function: FunctionType) -> list[str]:
 
 
 @lru_cache(maxsize=4096)
-def _operands(code: CodeType, operation: str) -> tuple[str, ...]:
+def _operands(code: CodeType, *operations: str) -> tuple[str, ...]:
     steps = (step for inner in codes(code) for step in dis.get_instructions(inner))
-    return tuple(sorted({step.argval for step in steps if step.opname == operation}))
-
-
-def texts_compared(function: FunctionType) -> Iterator[tuple[str, str]]:
-    """Each field and text that a method compares as `self.field == "text"` or `self.field in ("a", "b")`."""
-    steps = list(dis.get_instructions(function))
-    for owner, field, constant, test in zip(steps, steps[1:], steps[2:], steps[3:], strict=False):
-        read = (owner.argval, field.opname, constant.opname) == ("self", "LOAD_ATTR", "LOAD_CONST")
-        listed = test.opname == "CONTAINS_OP" and isinstance(constant.argval, tuple | frozenset)
-        if read and (listed or test.opname == "COMPARE_OP"):
-            values = constant.argval if listed else [constant.argval]
-            yield from ((field.argval, value) for value in values if isinstance(value, str))
+    return tuple(sorted({step.argval for step in steps if step.opname in operations}))
 
 
 def globals_of(function: FunctionType) -> dict[str, Any]:
     """The module-level values that a function reads."""
     scope = function.__globals__
-    return {name: scope[name] for name in _operands(function.__code__, "LOAD_GLOBAL") if name in scope}
+    names = _operands(function.__code__, "LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
+    return {name: scope[name] for name in names if name in scope}
+
+
+def cells_of(function: FunctionType) -> dict[str, Any]:
+    """The values that a function reads from the function around it, as far as they are set yet."""
+    found = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):
+            found[name] = cell.cell_contents
+    return found
 
 
 def members(cls: type) -> dict[str, Any]:
@@ -83,8 +84,16 @@ class Reach:
         """The attributes that any of the functions assigns."""
         return {name for each in self.functions for name in _operands(each.__code__, "STORE_ATTR")}
 
+    def place_of(self, attribute: str) -> str:
+        """Where an attribute is first mentioned, as the start of a message."""
+        for code in (code for function in self.functions for code in codes(function.__code__)):
+            for step in dis.get_instructions(code):
+                if step.opcode in dis.hasname and step.argval == attribute and step.positions:
+                    return f"{PurePath(code.co_filename).name}, line {step.positions.lineno}: "
+        return ""
 
-def reach(roots: Iterable[Any], classes: Iterable[type]) -> Reach:
+
+def reach(roots: Iterable[Any], classes: Sequence[type]) -> Reach:
     """Follow `roots` through globals, closures, defaults and the members of `classes`."""
     found, seen = Reach(), set()
     owners = [members(cls) for cls in classes]
@@ -118,8 +127,11 @@ def reach(roots: Iterable[Any], classes: Iterable[type]) -> Reach:
         found.names.update(names)
         for name, value in globals_of(function).items():
             visit(name, value, names)
-        for cell in function.__closure__ or ():
-            visit("closure", cell.cell_contents, names)
+        for name, value in cells_of(function).items():
+            visit("closure", value, names)
+            if name == "__class__" and "super" in names:  # it may call a method that has been overridden
+                for base in (base for cls in classes if value in cls.__mro__ for base in cls.__mro__[1:-1]):
+                    visit("super", base, names)
         visit("defaults", (function.__defaults__, function.__kwdefaults__), names)
         for owner in owners:
             for name in names:

@@ -24,6 +24,8 @@ Amount = Annotated[float, Between(0)]
 Rate = Annotated[float, Between(-0.5, 0.99)]
 Share = Annotated[float, Between(0, 1)]
 
+LONGEST_ARRAY = 2048
+
 _SCALARS: dict[object, str] = {float: "float", int: "int", bool: "bool", str: "text"}
 
 
@@ -36,6 +38,8 @@ class Shape:
     options: tuple[str, ...] = ()
     bounds: Between = Between()
     cls: type | None = None
+    item: str = ""  # of a working array, which is an object to all but the compiler: float, int or bool
+    length: int = 0
 
 
 def shape_of(hint: Any) -> Shape:
@@ -81,7 +85,29 @@ def hints_of(cls: type) -> dict[str, Any]:
 @cache
 def shapes_of(cls: type) -> dict[str, Shape]:
     """The shapes of an attrs class's fields, in order."""
-    return {name: shape_of(hint) for name, hint in hints_of(cls).items()}
+    hints = hints_of(cls)
+    return {
+        field.name: _array(hints[field.name], field) or shape_of(hints[field.name])
+        for field in attrs.fields(cls)
+    }
+
+
+def _array(hint: Any, field: Any) -> Shape | None:
+    """A `state` field that starts as a list of numbers can be compiled, so long as it keeps its length."""
+    start = field.default
+    if (
+        field.metadata.get("role") != "state"
+        or type(start) is not list
+        or (typing.get_origin(hint) or hint) is not list
+    ):
+        return None
+    order = ["bool", "int", "float"]
+    found = {shape_of(type(item)).kind for item in start}
+    declared = [shape_of(argument) for argument in typing.get_args(hint)]
+    found |= {"object" if shape.optional else shape.kind for shape in declared}
+    if not (0 < len(start) <= LONGEST_ARRAY and found <= {*order}):
+        return None
+    return Shape("object", item=max(found, key=order.index), length=len(start))
 
 
 def nested_classes(cls: type) -> list[type]:

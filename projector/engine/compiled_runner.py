@@ -35,6 +35,7 @@ from .compiler.layout import (
 )
 from .compiler.native import CannotCompile, Kernel, Module, fingerprint, load_kernel
 from .parts import too_many_parts
+from .threads import interruptible
 from .work import Batch, Plan, Runner, TaskResult, blank_result, rider_keys
 
 _FIRST_CAPACITY = 256  # parts; a store grows when a contract needs more
@@ -46,8 +47,11 @@ def _kernel(product: Product) -> Kernel:
     def build() -> Module:
         owners = [product.cls, *([product.riders.product.cls] if product.riders else [])]
         for name, shape in (field for owner in owners for field in shapes_of(owner).items()):
-            if shape.kind in ("text", "object") and name in product.code.names:
-                raise CannotCompile(f"its field `{name}` is not a number, a bool or a Literal of strings")
+            if shape.kind in ("text", "object") and not shape.length and name in product.code.names:
+                raise CannotCompile(
+                    f"{product.code.place_of(name)}the field `{name}` is not a number, a bool, a Literal of "
+                    "strings, or a `state` list of numbers with a fixed length"
+                )
         log.info(
             "Compiling %s. This takes a few seconds, and is kept until the product changes.", product.name
         )
@@ -129,7 +133,7 @@ class CompiledRunner:
 
     def _call(self, job: Job) -> bool:
         packed = pack(self.job_layout, job)
-        return self.kernel(packed.address)
+        return interruptible(lambda: self.kernel(packed.address))
 
     def _python(self) -> Runner:
         from .simpy_runner import SimpyRunner
@@ -138,6 +142,13 @@ class CompiledRunner:
 
     def faults(self, batch: Batch) -> list[int]:
         """See `Runner`."""
+        suspects = interruptible(lambda: self.suspects(batch))
+        if len(suspects) > len(batch) // 20:  # the whole batch at once is then the quicker way
+            return self._python().faults(batch)
+        return [at for at in suspects if self._python().faults(batch.only(at))]
+
+    def suspects(self, batch: Batch) -> list[int]:
+        """The policies on which the compiled `check` fails. SimPy has the last word on them."""
         report, found = np.zeros(REPORT_SIZE, np.int64), []
         job = self._job(batch)
         job.checking, job.report, job.store = True, report, self._store(batch, 1)
@@ -186,7 +197,14 @@ class CompiledRunner:
         policy = batch.only(report[AT_POLICY])
         if report[ROOM_WANTED] and not self.product.riders:
             self._refuse_parts(plan, policy, job.store if report[ROOM_WANTED] == 1 else job.store_ahead)
-        self._raise(plan, policy, result.first + int(report[AT_PATH]), block.width, report)
+        # The failed policy lives again under SimPy, which says what went wrong if anything did.
+        scenario = result.first + int(report[AT_PATH])
+        alone = plan.block(scenario, 1, block.width)
+        self._python().fill(plan, policy, alone, blank_result(plan, policy, alone, scenario, 1), report)
+        if not report[MONTH_WANTED]:
+            result.clear()
+            result.beyond_compiled, report[:] = str(policy.policies["policy_id"].iloc[0]), 0
+            self._python().fill(plan, batch, block, result, report)
 
     def _refuse_parts(self, plan: Plan, policy: Batch, store: Store) -> None:
         """SimPy would say the same, but takes minutes to come to so many parts."""
@@ -200,13 +218,3 @@ class CompiledRunner:
             f"({plan.source}, row {policy.policies.index[0]}) in month {records[:, MONTH].min()}: "
             f"{too_many_parts(distinct)}."
         )
-
-    def _raise(self, plan: Plan, policy: Batch, scenario: int, width: int, report: NDArray[np.int64]) -> None:
-        """Live the failed policy again under SimPy, which can say what went wrong."""
-        block = plan.block(scenario, 1, width)
-        self._python().fill(plan, policy, block, blank_result(plan, policy, block, scenario, 1), report)
-        if not report[MONTH_WANTED]:
-            raise ProductError(
-                f"{self.product.name} failed on policy {policy.policies['policy_id'].iloc[0]} when compiled, "
-                "but not under SimPy. Run it with --engine simpy."
-            )

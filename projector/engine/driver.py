@@ -2,10 +2,9 @@
 
 import contextlib
 import os
-import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, Literal, Protocol
 
 import attrs
@@ -16,6 +15,7 @@ from ..contracts.product import Product
 from ..contracts.sim import MONTH_REACHED, MONTH_WANTED, ONE_OFF_MET, RATES_READ, REPORT_SIZE, SELECT_UNUSED
 from ..errors import InputError
 from ..notes import note
+from .threads import Pool
 from .work import Batch, Plan, Runner, TaskResult, blank_result
 
 Engine = Literal["auto", "simpy", "compiled"]
@@ -133,18 +133,8 @@ def on_threads(worker: Worker, batches: Iterable[Batch], workers: int) -> Iterat
     if workers == 1:
         yield from ((task[0], worker.project(*task)) for task in work)
         return
-    pool = ThreadPoolExecutor(workers, initializer=_give_way)
-    try:
-        yield from in_order(work, lambda *task: pool.submit(worker.project, *task), 4 * workers)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _give_way() -> None:
-    """Let the thread that writes the ledger run first, since nothing can share its work."""
-    if sys.platform == "linux":  # elsewhere a priority belongs to the whole process
-        with contextlib.suppress(OSError):
-            os.nice(5)
+    with contextlib.closing(Pool(workers)) as pool:
+        yield from in_order(work, lambda *task: pool.submit(partial(worker.project, *task)), 4 * workers)
 
 
 def cores() -> int:

@@ -161,6 +161,7 @@ class TaskResult:
     rates_read: bool = False
     one_off_met: bool = False
     select_unused: bool = False  # a select table was read with no policy year
+    beyond_compiled: str | None = None  # the policy for whose sake a compiled task ran under SimPy
     allocations: list[Allocation] = attrs.Factory(list)
     trail: list[dict[str, Any]] = attrs.Factory(list)
 

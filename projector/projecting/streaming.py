@@ -50,7 +50,7 @@ def _stream(run: Run, books: Sequence[PreparedBook], sinks: Sequence[Sink], titl
     total = sum(prepared.policies.chunks.size for prepared in books) * scenarios
     for prepared in books:
         summed: Vector | float = 0.0
-        one_off_met = select_unused = False
+        one_off_met = select_unused = slowed = False
         for batch, result in _results(run, prepared):
             summed = summed + (result.values.sum(axis=0) if prepared.plan.by_scenario else result.values[0])
             last = result.first + len(result.discount) > scenarios
@@ -61,6 +61,14 @@ def _stream(run: Run, books: Sequence[PreparedBook], sinks: Sequence[Sink], titl
             done += len(batch) * len(result.discount)
             one_off_met |= result.one_off_met
             select_unused |= result.select_unused
+            if result.beyond_compiled is not None and not slowed:
+                slowed = True
+                note(
+                    f"In book `{prepared.book.name}`, {prepared.book.product.name} came to a number for "
+                    f"policy {result.beyond_compiled} that compiled code cannot hold as Python does, most "
+                    "often an int too large for 64 bits. The policies projected with it ran under SimPy, so "
+                    "the figures are right but slow. Make such an amount a float, as in `float(a) * b`."
+                )
             progress(title, done, total)
         if select_unused:
             note(

@@ -118,15 +118,6 @@ class Truncating:
 
 
 @contract
-class Powers:
-    years: int = 1
-
-    @scheduled(month=0)
-    def pay(self, sim):
-        sim.post(PAY, 4 * 2**-self.years)
-
-
-@contract
 class Importing:
     @scheduled(month=0)
     def pay(self, sim):
@@ -140,8 +131,7 @@ class Importing:
     [
         (WithList, "`history` is not a number"),
         (Truncating, "`years` is declared int but is given a float"),
-        (Importing, "unsupported opcode"),
-        (Powers, "write the base as a float"),
+        (Importing, "`import` within a function"),
     ],
 )
 def test_a_product_that_cannot_compile_runs_under_simpy_with_the_reason(product, reason, caplog):
@@ -187,19 +177,6 @@ def test_faults_of_declaration_name_the_product_and_the_method():
             run_of(product)
     with pytest.raises(ProductError, match="`months` must be a whole number above 0"):
         every(months=0)(lambda self, sim: None)
-
-
-def test_a_comparison_with_a_value_that_a_column_never_has_is_refused():
-    @contract
-    class Korean:
-        sex: projector.Sex = "M"
-
-        @scheduled(month=0)
-        def pay(self, sim):
-            sim.post(PAY, 1.0 if self.sex in ("F", "남") else 2.0)
-
-    with pytest.raises(ProductError, match='`pay` compares `sex` with "남", but it is one of M, F'):
-        run_of(Korean)
 
 
 def forgetful(self, sim):

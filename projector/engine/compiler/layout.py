@@ -113,9 +113,11 @@ def layout_of(cls: type, product: Product, names: tuple[str, ...] | None = None)
     slots, offset, shapes = [], 0, shapes_of(cls)
     for name in shapes if names is None else names:
         shape = shapes[name]
-        if shape.kind not in ("text", "object"):
+        if shape.length or shape.kind not in ("text", "object"):
             inner = None if shape.cls is None or shape.kind == "riders" else layout_of(shape.cls, product)
-            size = shape.optional + (sizes.get(shape.kind, 1) if inner is None else inner.size)
+            size = shape.optional + (
+                sizes.get(shape.kind, shape.length or 1) if inner is None else inner.size
+            )
             slots.append(Slot(name, shape, offset, size, inner))
             offset += size
     return Layout(cls, tuple(slots))
@@ -164,6 +166,8 @@ def _write(layout: Layout, values: Any, packed: Packed, origin: int) -> None:
             at += 1
         if slot.inner is not None:
             _write(slot.inner, value, packed, at)
+        elif slot.shape.length:
+            words.view(np.float64 if slot.shape.item == "float" else np.int64)[at : at + slot.size] = value
         elif kind == "float":
             words.view(np.float64)[at] = value
         elif kind == "choice":
@@ -193,8 +197,8 @@ def pack_rows(product: Product, policies: pd.DataFrame) -> Words:
         if isinstance(column, pd.Categorical):
             codes = [slot.shape.options.index(option) for option in column.categories]
             values = np.array([*codes, np.nan])[column.codes]
-        else:
-            values = np.asarray(column, np.float64)
+        else:  # an int may have more digits than a float holds
+            values = np.asarray(column, np.int64 if column.dtype == np.int64 else np.float64)
         at = slot.offset
         if slot.shape.optional:
             rows[at] = ~np.isnan(values)

@@ -6,18 +6,19 @@ A `Struct` value is a pointer. The kernel keeps the contract and the `Sim` on it
 method, so LLVM moves their fields into registers.
 """
 
-import operator
 from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, errors, imputils, types
-from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import intrinsic, lower_cast, models, overload, register_model
+from numba.extending import intrinsic, models, register_model
 
 from ...contracts.draws import name_key
+from .comparing import truth
+from .failing import fail_if
 from .layout import Layout, Slot
+from .values import Choice, Code, Value, WorkingArray, constant_kind, options_of
 
 WORD, DOUBLE = ir.IntType(64), ir.DoubleType()
 POINTER = WORD.as_pointer()
@@ -61,74 +62,16 @@ class Struct(types.Type):
 
     def type_of(self, slot: Slot) -> Any:
         """The numba type of a field when it is not None."""
+        if slot.shape.length:
+            return WorkingArray(_PLAIN[slot.shape.item], slot.shape.length)
         if slot.shape.kind == "choice":
             return Choice(slot.shape.options)
         return self.inner[slot.name] if slot.name in self.inner else _PLAIN[slot.shape.kind]
 
 
-class Choice(types.Type):
-    """One of a `Literal`'s strings, held as its position."""
-
-    def __init__(self, options: tuple[str, ...]) -> None:
-        self.options = options
-        super().__init__(f"Literal{list(options)}")
-
-    def can_convert_from(self, context: Any, other: Any) -> Any:
-        """A string in the source converts if it is one of the options."""
-        if isinstance(other, types.StringLiteral) and other.literal_value in self.options:
-            return Conversion.safe
-        return None
-
-
 def register_struct(cls: type) -> None:
     """Give a subclass of `Struct` its machine type. Each class of object has one, to carry its methods."""
     register_model(cls)(lambda manager, kind: models.PrimitiveModel(manager, kind, POINTER))
-
-
-register_model(Choice)(lambda manager, kind: models.PrimitiveModel(manager, kind, WORD))
-
-
-@lower_cast(types.StringLiteral, Choice)
-def _choose(context: Any, builder: Any, literal: Any, choice: Choice, value: Any) -> Any:
-    return WORD(choice.options.index(literal.literal_value))
-
-
-def _choice_in(kind: Any) -> "Choice | None":
-    inner = kind.type if isinstance(kind, types.Optional) else kind
-    return inner if isinstance(inner, Choice) else None
-
-
-def _position(context: Any, builder: Any, choice: Choice, kind: Any, value: Any) -> Any:
-    """A string, a choice or a missing choice as a number to compare."""
-    if isinstance(kind, types.StringLiteral):
-        return WORD((*choice.options, kind.literal_value).index(kind.literal_value))
-    if isinstance(kind, types.Optional):
-        optional = context.make_helper(builder, kind, value)
-        return builder.select(optional.valid, optional.data, WORD(-1))
-    return value
-
-
-def _comparison(operation: Any, symbol: str) -> None:
-    @intrinsic(prefer_literal=True)
-    def compare(typing: Any, left: Any, right: Any) -> Any:
-        choice: Any = _choice_in(left) or _choice_in(right)
-
-        def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
-            sides = (
-                _position(context, builder, choice, *side) for side in zip(call.args, values, strict=True)
-            )
-            return builder.icmp_signed(symbol, *sides)
-
-        fits = (isinstance(side, types.StringLiteral) or _choice_in(side) == choice for side in (left, right))
-        return (types.boolean(left, right), generate) if all(fits) else None
-
-    @overload(operation, prefer_literal=True, strict=False, jit_options={"forceinline": True})
-    def typer(left: Any, right: Any) -> Any:
-        return (lambda left, right: compare(left, right)) if _choice_in(left) or _choice_in(right) else None
-
-
-_comparison(operator.eq, "==")
-_comparison(operator.ne, "!=")
 
 
 @infer_getattr
@@ -140,7 +83,7 @@ class _Fields(AttributeTemplate):
             slot = struct.slots[name]
             return types.Optional(struct.type_of(slot)) if slot.shape.optional else struct.type_of(slot)
         if name in struct.constants:
-            return self.context.resolve_value_type(struct.constants[name])
+            return constant_kind(self.context, struct.constants[name])
         return None if struct.basis is None else self.generic_resolve(struct.basis, name)
 
 
@@ -163,7 +106,7 @@ def _get(context: Any, builder: Any, struct: Struct, origin: Any, name: str) -> 
     if name in struct.constants:
         constant = struct.constants[name]
         return context.get_constant_generic(
-            builder, context.typing_context.resolve_value_type(constant), constant
+            builder, constant_kind(context.typing_context, constant), constant
         )
     if name not in struct.slots:
         return _get(
@@ -171,7 +114,7 @@ def _get(context: Any, builder: Any, struct: Struct, origin: Any, name: str) -> 
         )
     slot = struct.slots[name]
     kind, at = struct.type_of(slot), slot.offset + slot.shape.optional
-    if slot.inner:
+    if slot.inner or slot.shape.length:
         value = word_at(builder, origin, at)
     elif slot.shape.kind in _INLINE:
         value = word_at(builder, origin, at, context.get_value_type(kind.dtype))
@@ -223,7 +166,7 @@ def machine_types(struct: Struct) -> list[Any]:
         for slot in layout.slots:
             yield from [WORD] * slot.shape.optional
             kind, size = slot.shape.kind, slot.size - slot.shape.optional
-            each = DOUBLE if kind == "float" or kind.startswith("floats by") else WORD
+            each = DOUBLE if "float" in (kind, slot.shape.item) or kind.startswith("floats by") else WORD
             if slot.inner:
                 yield from of(slot.inner)
             elif kind == "riders":
@@ -329,8 +272,7 @@ def require(typing: Any, condition: Any, *words: Any) -> Any:
     """Stop the kernel. The message comes from replaying the policy under SimPy."""
 
     def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
-        with builder.if_then(builder.not_(context.is_true(builder, condition, values[0])), likely=False):
-            context.call_conv.return_user_exc(builder, ValueError, ())
+        fail_if(context, builder, builder.not_(truth(Code(context, builder), Value(condition, values[0]))))
         return context.get_dummy_value()
 
     return types.none(condition, types.StarArgTuple.from_types(words)), generate
@@ -339,9 +281,12 @@ def require(typing: Any, condition: Any, *words: Any) -> Any:
 @intrinsic(prefer_literal=True)
 def literal_key(typing: Any, name: Any) -> Any:
     """`name_key` of a string written in the source."""
-    if not isinstance(name, types.StringLiteral):
-        return None
-    return types.uint64(name), lambda context, builder, call, values: WORD(name_key(name.literal_value))
+    keys = [WORD(name_key(option)) for option in options_of(name)]
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return Code(context, builder).by_option(Value(name, values[0]), keys)
+
+    return (types.uint64(name), generate) if keys else None
 
 
 @intrinsic

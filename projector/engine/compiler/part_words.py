@@ -2,12 +2,10 @@
 # mypy: allow-untyped-decorators, allow-subclassing-any
 """Teach numba the words of a part's record, and a contract's riders as a sequence."""
 
-import operator
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, imputils, types
-from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, models, register_model
 
 from .numba_types import DOUBLE, POINTER, WORD, Struct, machine_types, word_at
@@ -31,36 +29,6 @@ class _RiderIterator(types.SimpleIteratorType):
 _SPAN = ir.LiteralStructType([POINTER, WORD])
 register_model(RiderList)(lambda manager, kind: models.PrimitiveModel(manager, kind, _SPAN))
 register_model(_RiderIterator)(lambda manager, kind: models.PrimitiveModel(manager, kind, _SPAN.as_pointer()))
-
-
-@infer_global(len)
-class _Length(AbstractTemplate):
-    def generic(self, arguments: Any, keywords: Any) -> Any:
-        return types.int64(*arguments) if isinstance(arguments[0], RiderList) else None
-
-
-@infer_global(operator.getitem)
-class _Item(AbstractTemplate):
-    def generic(self, arguments: Any, keywords: Any) -> Any:
-        riders, index = arguments
-        fits = isinstance(riders, RiderList) and isinstance(index, types.Integer)
-        return riders.rider(riders, types.int64) if fits else None
-
-
-@imputils.lower_builtin(len, RiderList)
-def _length(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    return builder.extract_value(values[0], 1)
-
-
-@imputils.lower_builtin(operator.getitem, RiderList, types.Integer)
-def _item(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    count, index = builder.extract_value(values[0], 1), values[1]
-    index = builder.select(builder.icmp_signed("<", index, WORD(0)), builder.add(index, count), index)
-    with builder.if_then(builder.icmp_unsigned(">=", index, count), likely=False):
-        context.call_conv.return_user_exc(builder, IndexError, ())
-    return word_at(
-        builder, builder.extract_value(values[0], 0), builder.mul(index, WORD(call.args[0].stride))
-    )
 
 
 @imputils.lower_builtin("getiter", RiderList)

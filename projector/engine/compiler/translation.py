@@ -1,19 +1,15 @@
 """Compile a product's own methods, unchanged, into LLVM code through numba."""
 
-import contextlib
 import functools
 import itertools
-import re
 import warnings
-from collections.abc import Iterator
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
+import attrs
 import numba
 import numpy as np
-from numba.core import config
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
 from numba.extending import overload, overload_attribute, overload_method
 
 from ...contracts import draws, sim
@@ -22,11 +18,16 @@ from ...contracts.product import Product
 from ...contracts.reach import globals_of, is_library, members, names_in
 from .. import stepping
 from . import kernel, numba_types, parts
+from .allowed import is_framework
+from .dialect import dialect_of
 from .layout import Job, Layout, Store, changing_words, contract_layouts, layout_of, record_sizes
 from .native import CannotCompile, Module
-from .numba_checks import CheckedPipeline
 from .numba_types import Struct
 from .part_words import RiderList, rider_functions
+from .pipeline import DIALECT, Pipeline
+from .reasons import reason_in
+from .sequences import KeepsInts
+from .values import Dialect, numbered
 
 # With no reference counting the code needs nothing of numba at run time, and can allocate nothing.
 _OPTIONS = {
@@ -34,7 +35,7 @@ _OPTIONS = {
     "_nrt": False,
     "boundscheck": True,
     "no_cfunc_wrapper": True,
-    "pipeline_class": CheckedPipeline,
+    "pipeline_class": Pipeline,
 }
 _REPLACEMENTS: dict[Any, Any] = {
     require: numba_types.require,
@@ -50,38 +51,36 @@ _serial = itertools.count()
 
 def compile_product(product: Product) -> Module:
     """The kernel for one product. Raises `CannotCompile` with the reason."""
-    translation = _Translation(product)
+    dialect = dialect_of(product)
+    try:
+        return _compile(product, dialect)
+    except KeepsInts:
+        return _compile(product, attrs.evolve(dialect, keeps_ints=True))
+
+
+def _compile(product: Product, dialect: Dialect) -> Module:
+    translation = _Translation(product, dialect)
     entry = numba.njit(translation.function(kernel.kernel), no_cpython_wrapper=True, **_OPTIONS)
     signature = (translation.job,)
     try:
-        with warnings.catch_warnings(), _lightly_optimised():
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             entry.compile(signature)
+        compiled = entry.overloads[signature]
+        with global_compiler_lock:
+            text = compiled.library.get_llvm_str()
+    except KeepsInts:
+        raise
     except Exception as error:  # numba raises many types for code that it does not support
-        raise CannotCompile(_reason(error, product)) from error
-    compiled = entry.overloads[signature]
-    library = compiled.library
-    return Module(library.get_llvm_str(), compiled.fndesc.mangled_name, not library.has_dynamic_globals)
-
-
-@contextlib.contextmanager
-def _lightly_optimised() -> Iterator[None]:
-    """Keep numba from fully optimising each method by itself, as the whole kernel is optimised afterwards."""
-    # Made now, so that it does not keep the lower level for other users of numba.
-    cpu_target.target_context.refresh()
-    with global_compiler_lock:
-        level, config.OPT = config.OPT, config._OptLevel(1)
-        try:
-            yield
-        finally:
-            config.OPT = level
+        raise CannotCompile(reason_in(error)) from error
+    return Module(text, compiled.fndesc.mangled_name, "numba.dynamic.globals" not in text)
 
 
 class _Translation:
     """Copies of the product's functions, whose globals are replaced by what numba understands."""
 
-    def __init__(self, product: Product) -> None:
-        self.product = product
+    def __init__(self, product: Product, dialect: Dialect) -> None:
+        self.product, self.dialect = product, dialect
         self.copies: dict[FunctionType, FunctionType] = {}
         self.callables: dict[FunctionType, Any] = {}
         self.structs: dict[type, Struct] = {}
@@ -128,7 +127,8 @@ class _Translation:
         struct.basis = self._struct(assumed, fixed=True)
         struct.changing = [offset for _, offset in changing_words(product)]
         struct.constants = {
-            event.handler.__name__: at for at, event in enumerate(product.events, first_event)
+            event.handler.__name__: numbered("event", at)
+            for at, event in enumerate(product.events, first_event)
         }
         self._add_members(struct, members(product.cls))
         return struct
@@ -158,7 +158,7 @@ class _Translation:
                 register(self._typer(member))
             elif isinstance(member, property) and isinstance(member.fget, FunctionType):
                 overload_attribute(type(struct), name, jit_options=_OPTIONS)(self._typer(member.fget))
-            elif isinstance(member, int | float | tuple | Kind | Series):
+            elif isinstance(member, int | float | str | tuple | Kind | Series):
                 struct.constants[name] = self._value(member, [])
 
     def _typer(self, function: FunctionType) -> Any:
@@ -166,6 +166,7 @@ class _Translation:
         def typer(*arguments: Any, **keywords: Any) -> FunctionType:
             return self.function(function)
 
+        vars(typer)["original"] = function
         return typer
 
     def function(self, function: Any) -> FunctionType:
@@ -178,7 +179,7 @@ class _Translation:
             cells = tuple(
                 CellType(self._value(cell.cell_contents, names)) for cell in function.__closure__ or ()
             )
-            scope["__name__"] = __name__
+            scope |= {"__name__": __name__} | ({} if is_framework(function) else {DIALECT: self.dialect})
             copy = FunctionType(function.__code__, scope, None, function.__defaults__, cells)
             copy.__kwdefaults__, copy.__annotations__ = function.__kwdefaults__, function.__annotations__
             copy.__qualname__ = function.__qualname__
@@ -187,9 +188,9 @@ class _Translation:
 
     def _value(self, value: Any, names: list[str], depth: int = 0) -> Any:
         if isinstance(value, Kind):
-            return self.product.kinds.index(value) if value in self.product.kinds else -1  # it is hidden
+            return numbered("kind", self.product.kinds.index(value) if value in self.product.kinds else -1)
         if isinstance(value, Series):
-            return self.product.series.index(value)
+            return numbered("series", self.product.series.index(value))
         for original, replacement in _REPLACEMENTS.items():
             if value is original:
                 return replacement
@@ -209,23 +210,3 @@ class _Translation:
         if type(value) is tuple:
             return tuple(self._value(item, names) for item in value)
         return value
-
-
-def _reason(error: Exception, product: Product) -> str:
-    """The line of the product that numba stopped at, and numba's own last word on it."""
-    text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-    text = re.sub(r"#\d+", "", text)
-    files = {function.__code__.co_filename: function for function in product.code.functions}
-    where = ""
-    for file, line in re.findall(r'File "([^"]+)", line (\d+)', text):
-        if not where and any(name.endswith(file.lstrip("./")) for name in files):
-            where = f"{file.rpartition('/')[2]}, line {line}: "
-    patterns = (
-        r"(Untyped global name[^:]*|Unknown attribute .*|Use of unsupported .*|Cannot unify .*"
-        r"|`.*|a month, a year .*)"
-    )
-    causes = re.findall(patterns, text)
-    lines = [line.strip() for line in text.splitlines() if line.strip() and "Failed in nopython" not in line]
-    if "NRT" in text:
-        return f"{where}it builds a list, an array or a string, and compiled code allocates no memory"
-    return where + (causes[0] if causes else lines[0] if lines else type(error).__name__)[:200]
