@@ -2,7 +2,7 @@
 
 import bisect
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -58,9 +58,14 @@ class Key:
     band: bool  # its cells are lower edges
     cells: NDArray[Any]  # texts, or numbers in which a blank is NaN
     dated: bool = False  # the numbers are days
+    read: Callable[[Table], NDArray[Any]] | None = (
+        None  # the policies' values, if `column` alone does not give them
+    )
 
     def of(self, policies: Table) -> NDArray[Any]:
         """The policies' values, in the form that `cells` has."""
+        if self.read:
+            return self.read(policies)
         if self.cells.dtype == object:
             return key_texts(policies, self.column)
         return key_days(policies, self.column) if self.dated else policies.numbers(self.column, blank=True)
@@ -88,13 +93,13 @@ class KeyedFile:
         self.source, self.keys = table.source, sorted(keys, key=lambda key: key.band)
         self.unless: Mapping[str, Any] = {}  # policies with these values need no row
         self._rest = without_columns(table, [key.header for key in keys])
-        groups, self._firsts = combinations([key.cells for key in keys], len(table))
+        groups, self.firsts = combinations([key.cells for key in keys], len(table))
         self._rows = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
         same, firsts = combinations([groups, *(key_texts(table, axis) for axis in axes)], len(table))
         again = np.flatnonzero(firsts[same] != np.arange(len(table)))[::-1]
         self.repeated = {int(groups[at]): (table.rows[firsts[same[at]]], table.rows[at]) for at in again}
         self._tree: dict[Any, Any] = {}
-        for group, first in enumerate(self._firsts):
+        for group, first in enumerate(self.firsts):
             *path, last = (_comparable(key.cells[first]) for key in self.keys)
             node = self._tree
             for value in path:
@@ -109,7 +114,7 @@ class KeyedFile:
 
     def has_blank(self, group: int) -> bool:
         """Whether one of a group's keys is blank."""
-        return any(_comparable(key.cells[self._firsts[group]]) == "" for key in self.keys)
+        return any(_comparable(key.cells[self.firsts[group]]) == "" for key in self.keys)
 
     def rows(self, group: int) -> Table:
         """One group, without the keys."""
@@ -118,7 +123,7 @@ class KeyedFile:
 
     def describe(self, group: int) -> str:
         """A group's keys, for a message."""
-        return " and ".join(key.shown(key.cells[self._firsts[group]], key.header) for key in self.keys)
+        return " and ".join(key.shown(key.cells[self.firsts[group]], key.header) for key in self.keys)
 
     def match(self, policies: Table) -> Ints:
         """Each policy's group. One that matches no row, or two, is refused and gets `NO_ROW`."""

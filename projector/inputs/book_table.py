@@ -2,28 +2,26 @@
 
 import functools
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import attrs
-import pandas as pd
 
-from ..basis.settings import as_keys, refuse_unknown, structure, under
+from ..basis.settings import as_keys, refuse_unknown, under
 from ..basis.sources import Inputs
 from ..contracts.loading import LoadedProduct
 from ..contracts.product import BOOK_KEYS, Product
 from ..errors import InputError, suggest
-from ..notes import once
 from ..tables.numbers import Vector
-from ..tables.spec import FileSpec
 from ..tables.table import Table
 from .assumed import Builder, assumptions_given
 from .book import Book
 from .key_columns import KeyColumns
 from .origin import Cache, Origin
-from .policies import Policies, as_table, read_policies
+from .policies import Policies, as_table
 from .policy_columns import PolicyColumns
 from .policy_headers import Reading
+from .riders import Riders, beside_policies
+from .row_sources import RowSources, rider_keys, rider_table
 from .run_settings import Settings
 from .timelines import Timelines
 from .what_if import Change
@@ -51,7 +49,10 @@ def build_book(
     per_policy: list[Callable[[Table], Vector]] = []
     inputs = attrs.evolve(inputs, per_policy=per_policy)
     with under("books", name):
-        refuse_unknown(table, [*BOOK_KEYS, "timing", *product.assumptions])
+        refuse_unknown(
+            table,
+            [*BOOK_KEYS, "timing", *product.assumptions, *([product.riders.field] if product.riders else [])],
+        )
         given, timing = assumptions_given(product, table), _timing(product, table)
         own, reading = (
             inputs.fields({key: table[key] for key in attrs.fields_dict(cls) if key in table}, cls)
@@ -59,10 +60,24 @@ def build_book(
         )
         assert isinstance(own, _BookSetting) and isinstance(reading, Reading)
         columns = PolicyColumns(product, reading, settings.valuation_date, own.group)
-        policies = once(_policy_source(name, own, columns, origin, cache))
-    builder = Builder(product, inputs, KeyColumns((columns,), functools.cache(lambda: _sample(policies()))))
+        sources = RowSources(name, own.skip_bad_rows, inputs, origin, cache)
+        policies, riders, written = sources.policies(own.policies, columns), None, set(table)
+        builder = Builder(
+            product, inputs, KeyColumns((columns,), functools.cache(lambda: _sample(policies())))
+        )
+        if product.riders:
+            field, rider, theirs = product.riders.field, product.riders.product, rider_table(product, table)
+            with under(field):
+                keys_read = [key for key in rider_keys(rider) if key in attrs.fields_dict(Reading)]
+                reading = inputs.fields({key: theirs[key] for key in keys_read if key in theirs}, Reading)
+                rider_columns = PolicyColumns(rider, reading, settings.valuation_date, None)
+                given |= {f"{field}.{key}": value for key, value in assumptions_given(rider, theirs).items()}
+            riders = sources.riders(field, theirs, rider_columns, policies)
+            written |= {f"{field}.{key}" for key in theirs}
+            sample = functools.cache(functools.partial(_rider_sample, riders, policies))
+            builder = attrs.evolve(builder, rider_keys=KeyColumns((rider_columns, columns), sample))
     basis = {
-        key: builder.build(key, value, ("books", name, key), written=key in table)
+        key: builder.build(key, value, ("books", name, key), written=key in written)
         for key, value in given.items()
     }
     mine = (change.for_product(product) for change in changes if name in (change.books or [name]))
@@ -70,7 +85,7 @@ def build_book(
     # Every replacement is read now, so that a fault shows before anything is projected.
     for members in timelines.likely():
         timelines.of(members, members)
-    return Book(name, found, own.group, own.skip_bad_rows, timelines, policies, per_policy, timing)
+    return Book(name, found, own.group, own.skip_bad_rows, timelines, policies, per_policy, timing, riders)
 
 
 def _timing(product: Product, table: dict[str, Any]) -> dict[str, float]:
@@ -93,27 +108,8 @@ def _sample(policies: Policies) -> Table:
     if (frame := next(iter(policies.chunks), None)) is None:
         policies.problems.raise_if_any()
         raise InputError(f"{policies.source} has no policy in force.")
-    return as_table(frame.iloc[:1], policies.source, policies.headers)
+    return as_table(frame.iloc[:0], policies.source, policies.headers)
 
 
-def _policy_source(
-    book: str, own: _BookSetting, columns: PolicyColumns, origin: Origin, cache: Cache
-) -> Callable[[], Policies]:
-    if (stored := origin.stored) is not None:
-        return lambda: stored
-    given = own.policies if isinstance(own.policies, dict) else {"file": own.policies}
-    frame = given.get("file") if isinstance(given.get("file"), pd.DataFrame) else None
-    with under("policies"):
-        spec: FileSpec = structure(
-            given if frame is None else given | {"file": f"the DataFrame of {book}"}, FileSpec, None
-        )
-        if not spec.file or "\0" in spec.file:
-            raise InputError('name the policy file, as in policies = "policies.csv".')
-    content = (origin.folder or Path()) / spec.file if frame is None else frame
-
-    def read() -> tuple[Policies, object]:
-        # The frame is kept beside its policies, so that no other can take its id.
-        return read_policies(content, spec.file, spec, columns, own.skip_bad_rows), frame
-
-    key = (spec, id(frame), columns.columns, columns.reading, columns.today, own.skip_bad_rows)
-    return lambda: cache.keep(f"policies of {book}", key, read)[0]
+def _rider_sample(riders: Callable[[], Riders], policies: Callable[[], Policies]) -> Table:
+    return beside_policies(riders().table(riders().blank), _sample(policies()))

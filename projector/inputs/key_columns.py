@@ -8,8 +8,10 @@ import numpy as np
 from ..basis.keys import Key, banded, key_days, key_texts
 from ..notes import note
 from ..tables.cells import TRUTHS, plain, split_unit
+from ..tables.numbers import Vector
 from ..tables.table import Table
 from .policy_columns import PolicyColumns, _unit
+from .policy_terms import Stated, are
 
 _MOVING = ("age", "duration")  # a reader could take these to follow the projection
 
@@ -43,12 +45,14 @@ class KeyColumns:
         known = [
             (reader, own)
             for reader in self.readers
-            for own, aliases in reader.names.items()
+            for own, aliases in reader.matched.names.items()
             if own == found or (found is None and forms & {plain(own), *map(plain, aliases)})
         ]
         for reader, own in known:
             for column in (column for column in reader.columns if column.name == own):
                 shape, spellings = column.shape, reader.reading.values.get(own, {})
+                if own in reader.matched.terms:
+                    return _term_key(Stated(table, own, header, spellings), shape.options, band)
                 if shape.kind in ("int", "float"):
                     return Key(header, own, band, table.numbers(header, blank=True, unit=_unit(own)))
                 if shape.kind == "bool":
@@ -58,8 +62,34 @@ class KeyColumns:
                 if shape.kind == "choice" and not band:
                     chosen = table.choices(header, shape.options, blank=True, spellings=spellings)
                     return Key(header, own, band, np.array([*shape.options, ""], object)[chosen.codes])
-            found = found or self.sample().find(*reader.names[own])
+            found = found or self.sample().find(*reader.matched.names[own])
         return None if found is None else text_key(table, header, found, band)
+
+
+def _term_key(stated: Stated, options: tuple[str, ...], band: bool) -> Key:
+    """A key on one of a policy's terms, which may be written as in a policy file: `월납`, `20년납`."""
+    name, header = stated.name, stated.header
+    if name == "status":
+        return Key(header, name, False, np.asarray(stated.statuses(options, "active"), object))
+    if name == "premium_every":
+        return Key(header, name, band, stated.modes())
+    spans, years = stated.spans()
+    stated.table.refuse(
+        are(spans, "age") | are(spans, "date") | are(spans, "single"),
+        header,
+        "a key goes by years; give those, or key on a column of codes or on `premium_every`",
+    )
+    years[are(spans, "whole")] = np.nan
+    fill = name == "premium_term" and not np.isnan(years).any()
+    return Key(header, name, band, years, read=_years_of_premiums if fill else None)
+
+
+def _years_of_premiums(policies: Table) -> Vector:
+    """A blank premium term is the whole term, unless the premium is single."""
+    own, term, every = (
+        policies.numbers(name, blank=True) for name in ("premium_term", "term", "premium_every")
+    )
+    return np.where(np.isnan(own) & (every > 0), term, own)
 
 
 def text_key(table: Table, header: str, column: str, band: bool) -> Key:

@@ -9,6 +9,7 @@ import attrs
 from ..contracts.loading import LoadedProduct
 from ..notes import once
 from .policies import Policies
+from .riders import Riders
 
 
 @attrs.frozen(eq=False)
@@ -19,6 +20,7 @@ class Origin:
     folder: Path | None  # None for a run that is rebuilt from kept inputs
     stored: Policies | None = None  # in a rebuilt run, its one book's policies
     held: dict[str, Policies] = attrs.Factory(dict)  # by book, the part of its policies that a study keeps
+    stored_riders: Riders | None = None
 
 
 @attrs.define(kw_only=True, eq=False)

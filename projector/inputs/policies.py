@@ -1,8 +1,7 @@
 """Read a book's whole policy file, and find the rows that cannot be used."""
 
 import copy
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
@@ -14,10 +13,11 @@ from ..notes import log, progress
 from ..tables.cells import split_unit
 from ..tables.heading import named
 from ..tables.problems import Problem, Problems
-from ..tables.reader import read_chunks
+from ..tables.reader import Content, read_chunks
 from ..tables.spec import FileSpec
 from ..tables.table import Table
 from .control_totals import added, totals_by_status
+from .joins import Join, read_joined
 from .policy_columns import AS_WRITTEN, PolicyColumns
 from .policy_store import Chunks
 
@@ -33,6 +33,8 @@ class Policies:
     bad_ids: dict[int, str] = attrs.Factory(dict)  # by row
     left_out: pd.DataFrame = attrs.Factory(lambda: added([]))  # the totals of the rows that are out of force
     columns: PolicyColumns | None = None  # how the file was read; None for stored policies
+    ended_ids: list[str] = attrs.Factory(list)  # of the rows that are out of force, if the product has riders
+    skipped_riders: list[tuple[Problem, str]] = attrs.Factory(list)  # as `skipped`, once they are checked
 
     def without(self, rows: Iterable[int], problems: Problems) -> "Policies":
         """These policies less some rows, whose faults are among `problems`."""
@@ -76,23 +78,26 @@ def as_table(
 
 
 def read_policies(
-    content: Path | pd.DataFrame,
+    content: Content,
     source: str,
     spec: FileSpec,
     columns: PolicyColumns,
     keep_all: bool,
+    joins: Sequence[Join] = (),
 ) -> Policies:
     """Read every row. With `keep_all`, each fault keeps its message, as skipping bad rows needs."""
     problems, chunks = Problems(source, keep_all), Chunks()
     keys: list[NDArray[np.int64]] = []
     bad_ids: dict[int, str] = {}
     left_out: list[pd.DataFrame] = []
+    ended_ids: list[str] = []
     for table in read_chunks(content, source, spec, columns.expected, columns.is_numeric, problems):
-        rows = columns.read(table)
+        rows = read_joined(table, joins, columns, problems)
         frame, bad = rows.in_force, rows.bad
         ids = frame["policy_id"].to_numpy()
         if rows.left_out is not None:
             left_out.append(totals_by_status(rows.left_out, columns.product))
+            ended_ids += rows.left_out["policy_id"].tolist() if columns.product.riders else []
         if bad.any():
             if keep_all or len(bad_ids) < 10_000:
                 bad_ids.update(zip(frame.index[bad].tolist(), ids[bad], strict=True))
@@ -110,7 +115,7 @@ def read_policies(
         log.info(
             "%s: leaving out the rows that are not in force, %s in all.", source, f"{ended['rows'].sum():,}"
         )
-    policies = Policies(source, chunks, problems, columns.headers, bad_ids, ended, columns)
+    policies = Policies(source, chunks, problems, columns.headers, bad_ids, ended, columns, ended_ids)
     repeats = _repeats(policies, np.concatenate(keys))
     return policies.without(repeats, problems) if repeats else policies
 

@@ -53,17 +53,18 @@ def decode(content: bytes) -> pd.DataFrame:
         return np.asarray(np.load(io.BytesIO(archive.read(name)), allow_pickle=False))
 
     described, columns = json.loads(archive.read("columns.json")), dict[str, Any]()
+    rows = array("rows.npy").astype(np.int64)
     for at, column in enumerate(described["columns"]):
         if "options" in column:
             cells: Any = pd.Categorical.from_codes(
                 array(f"{at}.npy"), pd.Index(column["options"], dtype=object)
             )
         elif f"{at}.txt" in archive.namelist():
-            cells = np.array(archive.read(f"{at}.txt").decode().split("\0"), object)
+            cells = np.array(archive.read(f"{at}.txt").decode().split("\0")[: len(rows)], object)
         else:
             cells = array(f"{at}.npy").astype(np.float64)
         columns[column["name"]] = cells
-    return frame_of(columns, array("rows.npy").astype(np.int64), described["decimal"])
+    return frame_of(columns, rows, described["decimal"])
 
 
 def _joined(cells: list[Any]) -> str:
@@ -75,7 +76,7 @@ def _joined(cells: list[Any]) -> str:
 
 
 def _npy(values: NDArray[Any]) -> bytes:
-    low, high = values.min(), values.max()
+    low, high = values.min(initial=0), values.max(initial=0)
     for small in (np.int8, np.int16, np.int32):
         if np.iinfo(small).min <= low and high <= np.iinfo(small).max:
             whole = values.astype(small)
@@ -119,8 +120,15 @@ class Chunks:
             ) from None
         self._held.append(functools.partial(_read, self._spill, start, length))
 
+    def __len__(self) -> int:
+        return len(self._held)
+
+    def __getitem__(self, place: int) -> pd.DataFrame:
+        held = self._held[place]
+        return held if isinstance(held, pd.DataFrame) else decode(held())
+
     def __iter__(self) -> Iterator[pd.DataFrame]:
-        return (each if isinstance(each, pd.DataFrame) else decode(each()) for each in self._held)
+        return (self[place] for place in range(len(self)))
 
     def encoded(self) -> Iterator[tuple[bytes, int]]:
         """Each chunk's bytes, and how many policies come before it."""

@@ -19,15 +19,16 @@ from ..basis.sources import Files, Inputs, parse_toml, read_file
 from ..contracts.loading import LoadedProduct, find_product
 from ..errors import InputError, suggest
 from ..notes import collected
-from ..tables.cells import split_unit
 from ..tables.notebook import as_html, as_text
 from ..tables.table import Table
 from .book import Book
 from .book_table import build_book
 from .economy_table import build_economy, changed_economy
+from .held_rows import riders_frame, table_holding, without_frames
 from .origin import Cache, Origin
 from .overrides import plain_values, with_value
 from .policies import Policies, as_table
+from .riders import Riders
 from .run_settings import Destination, Options, Settings
 from .what_if import Change, check_changes
 
@@ -127,21 +128,21 @@ class Run:
         """The run without its other books."""
         return self._part({book: self._contents.document["books"][book] for book in books})
 
-    def with_policies(self, book: str, policies: pd.DataFrame) -> "Run":
-        """That book alone and without a group, holding rows in the form that `policies` gives."""
+    def riders(self, book: str) -> pd.DataFrame:
+        """The riders of a book's readable policies: `policy_id`, `rider_id`, and their columns as in `policies`.
+
+        Raises `InputError` if the book's product has no riders, or if their file has bad rows.
+        """
+        return riders_frame(self._contents.books[book], self._readable(book))
+
+    def with_policies(self, book: str, policies: pd.DataFrame, riders: pd.DataFrame | None = None) -> "Run":
+        """That book alone and without a group, holding rows in the form that `policies` gives.
+
+        If its product has riders, each policy keeps those that it has in this run, found by its id. For
+        policies that this run does not hold, pass all the `riders`, in the form that `Run.riders` gives.
+        """
         table = self._contents.document["books"][book]
-        kept = {
-            key: value for key, value in table.items() if key not in ("columns", "values", "ignore", "group")
-        }
-        # The columns go on answering to the file's own headers, which a fit or a segment may use.
-        headers = self._contents.books[book].policies().headers
-        own = ("policy_id", "count", *(column.name for column in self._contents.books[book].product.columns))
-        names = {name: split_unit(headers[name])[0] for name in own if name in headers and name in policies}
-        if len({*names.values(), *policies.columns.difference(list(names))}) == policies.shape[1]:
-            kept["columns"], policies = names, policies.rename(columns=names)
-        return self._part(
-            {book: kept | {"policies": {"file": policies, "decimal": policies.attrs.get("decimal")}}}
-        )
+        return self._part({book: table_holding(self._contents.books[book], table, policies, riders)})
 
     def _part(self, books: dict[str, Any]) -> "Run":
         return derived(
@@ -243,9 +244,7 @@ def portable_document(run: Run) -> dict[str, Any]:
     books = {}
     for name, book in run._contents.books.items():
         table = run._contents.document["books"][name] | {"product": book.loaded.reference}
-        given = table["policies"]
-        framed = isinstance(given.get("file") if isinstance(given, dict) else given, pd.DataFrame)
-        books[name] = table | {"policies": "DataFrame"} if framed else table
+        books[name] = without_frames(book, table)
     return run._contents.document | {"books": books}
 
 
@@ -257,11 +256,12 @@ def rebuilt_run(
     book: str,
     policies: Policies,
     own: LoadedProduct | None,
+    riders: Riders | None = None,
 ) -> Run:
     """One book of a run, from kept inputs alone. A user's product is used only if it is passed as `own`."""
     table = document["books"][book]
     origin, cache = (
-        Origin(title, None, policies),
+        Origin(title, None, policies, stored_riders=riders),
         Cache(files=files, products={table["product"]: own} if own else {}),
     )
     return build_run(document | {"books": {book: table}}, what_if, origin, cache, checked=len(what_if))

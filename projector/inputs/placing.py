@@ -1,0 +1,73 @@
+"""Give each policy and each rider the timeline that its segments and its keys call for."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..basis.keys import NO_ROW, Ints, KeyedFile, combinations
+from ..basis.settings import under
+from ..errors import InputError
+from ..tables.table import Table
+from .what_if import Change, matching
+
+Entry = TypeVar("Entry")
+
+
+def segment_parts(
+    change: Change, policies: Table, field: str, riders: Table | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What a change's `where` asks of a policy, and what of a rider.
+
+    A name that both have is the policy's, unless it is written as in `coverages.term`.
+    """
+    theirs: dict[str, Any] = {}
+    own = dict(change.where)
+    for name in change.where if riders is not None else ():
+        if name == field and isinstance(own[name], Mapping):
+            theirs |= own.pop(name)
+        elif name.startswith(f"{field}.") or (
+            riders is not None and riders.find(name) and not policies.find(name)
+        ):
+            theirs[name.removeprefix(f"{field}.")] = own.pop(name)
+    if theirs and (change.event or not all(key.startswith(f"{field}.") for key in change.keys())):
+        with under("where", next(iter(theirs))):
+            raise InputError(
+                f"it picks riders, so its table can change only their assumptions, which begin with `{field}.`."
+            )
+    return own, theirs
+
+
+def placed(
+    rows: Table | None,
+    segments: list[Ints],
+    files: Callable[..., tuple[KeyedFile, ...]],
+    timeline: Callable[..., list[Entry]],
+) -> tuple[list[Entry], Ints]:
+    """The timelines that some rows need, one after another, and where each row's begins."""
+    entries, firsts = list[Entry](), np.zeros(len(segments[0]), np.int64)
+    codes, leaders = combinations(segments, len(firsts))
+    for code, leader in enumerate(leaders):
+        bits, inside = [int(each[leader]) for each in segments], codes == code
+        own = files(*bits)
+        some = rows.take(inside) if rows is not None and own and len(leaders) > 1 else rows
+        groups = [_groups(file, some) for file in own if some is not None]
+        kinds, examples = combinations(groups, int(inside.sum()))
+        starts = []
+        for example in examples:
+            starts.append(len(entries))
+            entries += timeline(
+                *bits, {file: int(each[example]) for file, each in zip(own, groups, strict=True)}
+            )
+        firsts[inside] = np.array(starts)[kinds]
+    return entries, firsts
+
+
+def _groups(file: KeyedFile, rows: Table) -> Ints:
+    """Each row's group. A row that needs none, or has been refused, borrows the first."""
+    if file.unless:
+        groups, needy = np.full(len(rows), NO_ROW), ~matching(rows, file.unless)
+        groups[needy] = file.match(rows.take(needy))
+    else:
+        groups = file.match(rows)
+    return np.where(groups == NO_ROW, file.sound[0], groups)

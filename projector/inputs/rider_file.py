@@ -1,0 +1,235 @@
+"""Read a rider file in any row order, without ever holding all of it.
+
+Its rows are first dealt into piles by the place of their policy, and each pile is then sorted.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .. import limits
+from ..basis.keys import Ints, combinations
+from ..contracts.draws import id_keys, mix, name_key
+from ..contracts.policy import Policy
+from ..notes import note, progress
+from ..tables.cells import plain, split_unit
+from ..tables.problems import Problems
+from ..tables.reader import Content, read_chunks
+from ..tables.spec import ROWS_IN_A_CHUNK, FileSpec
+from ..tables.table import Table, all_cells, cells_of
+from .joins import Join, read_joined
+from .policies import Policies
+from .policy_columns import PolicyColumns
+from .policy_store import Chunks
+from .policy_terms import Stated, stated_years
+from .riders import OWNER, RIDER_ID, Riders
+
+_POLICIES_IN_A_PILE = 32_768
+_ID_HEADERS = (RIDER_ID, "rider_no", "id", "특약번호", "담보번호", "특약일련번호", "담보일련번호")
+_CALENDAR = ("issue_age", "duration", "due_offset")  # what turns `80세만기` into years
+
+
+@attrs.define
+class RiderReader:
+    """Reads one book's rider file."""
+
+    field: str
+    source: str
+    columns: PolicyColumns
+    joins: Sequence[Join]
+    policies: Policies
+    keep_all: bool
+    _told: bool = False
+
+    def read(self, content: Content, spec: FileSpec) -> Riders:
+        """Read every row, and match it to its policy."""
+        problems, owners = Problems(self.source, self.keep_all), self._owners()
+        if isinstance(content, pd.DataFrame) and content.empty:
+            names = dict.fromkeys([RIDER_ID, OWNER, *(each.name for each in self.columns.product.columns)])
+            blank = content.reindex(columns=list(names | dict.fromkeys(content))).drop(
+                columns="policy_id", errors="ignore"
+            )
+            return Riders(self.source, {}, blank)
+        # The rider file is likely to head the policy's id as the policy file does.
+        if "policy_id" not in self.columns.reading.columns:
+            self.columns.matched.names["policy_id"] += (self.policies.headers["policy_id"],)
+        absent = {*self.policies.bad_ids.values(), *self.policies.ended_ids} - {""}
+        pieces, piles = Chunks(), defaultdict[int, list[int]](list)
+        spoilt, bad_ids, left_out, own_headers = dict[int, int](), dict[int, str](), 0, list[str]()
+        for whole in read_chunks(
+            content, self.source, spec, self.columns.expected, self.columns.is_numeric, problems
+        ):
+            header, own_headers = whole.need(*self.columns.matched.names["policy_id"]), whole.headers
+            ids = whole.texts(header)
+            places = owners.index.get_indexer(pd.Index(ids, dtype=object))
+            kept = places >= 0
+            kept[~kept] = [each not in absent for each in ids[~kept]]
+            table, ids, places = whole.take(kept), ids[kept], places[kept]
+            rows = read_joined(self._in_years(table, owners, places), self.joins, self.columns, problems)
+            frame, in_force = rows.in_force, np.searchsorted(table.rows, rows.in_force.index)
+            ids, places, left_out = ids[in_force], places[in_force], left_out + len(whole) - len(frame)
+            self._refuse_orphans(
+                table.take(np.isin(table.rows, frame.index)), header, ids, (places < 0) & (ids != "")
+            )
+            bad, owner = rows.bad | (places < 0), owners[OWNER].to_numpy()[places]
+            if self.keep_all or len(bad_ids) < 10_000:
+                bad_ids.update(zip(frame.index[bad].tolist(), ids[bad], strict=True))
+            owned = bad & (places >= 0)
+            spoilt.update(zip(owner[owned].tolist(), frame.index[owned].tolist(), strict=True))
+            frame = self._own_columns(frame).assign(**{OWNER: owner})
+            pile = np.where(bad, -1, places // _POLICIES_IN_A_PILE)
+            for number in np.unique(pile[~bad]).tolist():
+                piles[number].append(len(pieces))
+                pieces.append(frame[pile == number])
+            if pieces.size > ROWS_IN_A_CHUNK:
+                progress(f"Reading {self.source}", pieces.size, None)
+        id_column = next((each for each in self._id_headers(frame)), None)
+        headers = {
+            name: each for name, each in self.columns.headers.items() if name not in ("policy_id", "count")
+        }
+        identity = [name for name in frame if headers.get(name, name) in own_headers]
+        blank = frame.iloc[:0].assign(**{RIDER_ID: pd.Series([], dtype=object)})
+        riders = Riders(
+            self.source, headers, blank, Chunks(), [], problems, spoilt, bad_ids, left_out, self.columns
+        )
+        for number in sorted(piles):
+            rows_of_pile = pd.concat([pieces[at] for at in piles[number]])
+            named = (
+                self._by_id(rows_of_pile, id_column, riders)
+                if id_column
+                else _by_values(rows_of_pile, identity, self.field)
+            )
+            for part in _whole_policies(named):
+                riders.append(part)
+        return riders
+
+    def _owners(self) -> pd.DataFrame:
+        """Each policy's row and calendar, by its id."""
+        parts = [
+            frame[["policy_id", *(name for name in _CALENDAR if name in frame)]].assign(
+                **{OWNER: frame.index}
+            )
+            for frame in self.policies.chunks
+        ]
+        if not parts:
+            self.policies.problems.raise_if_any()
+        owners = pd.concat(parts)
+        return owners.set_axis(pd.Index(owners.pop("policy_id"), dtype=object))
+
+    def _refuse_orphans(
+        self, table: Table, header: str, ids: NDArray[Any], orphans: NDArray[np.bool_]
+    ) -> None:
+        table.refuse(
+            orphans,
+            header,
+            lambda at: f"{self.policies.source} has no policy `{ids[at]}`; add it, or take this row out",
+        )
+
+    def _in_years(self, table: Table, owners: pd.DataFrame, places: NDArray[np.intp]) -> Table:
+        """Terms such as `80세만기` or `종신` as years, which takes the policy's age at issue."""
+        reader = self.policies.columns
+        if not (reader and issubclass(reader.product.cls, Policy) and "issue_age" in owners and len(table)):
+            return table
+        for name in {each.name for each in self.columns.columns if each.shape.kind == "int"} & {
+            "term",
+            "premium_term",
+        }:
+            header = table.find(*self.columns.matched.names[name])
+            if header is None or cells_of(table, header).dtype != object or split_unit(header)[1]:
+                continue
+            typed = {each: np.where(places < 0, 0.0, owners[each].to_numpy()[places]) for each in _CALENDAR}
+            stated = Stated(table, name, header, self.columns.reading.values.get(name, {}))
+            cells = list(all_cells(table))
+            cells[table.headers.index(header)] = stated_years(stated, typed, reader.today, dated=False)[1]
+            table = attrs.evolve(table, cells=cells)
+        return table
+
+    def _own_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
+        if (frame["count"] != 1).any() and not self._told:
+            self._told = True
+            note(
+                f"{self.source}: `{self.columns.headers['count']}` is not read, since a rider has its policy's "
+                f'count. Give each rider a row, and set ignore = ["{self.columns.headers["count"]}"].'
+            )
+        return frame.drop(columns=["policy_id", "count"])
+
+    def _id_headers(self, frame: pd.DataFrame) -> Iterable[str]:
+        names = (
+            *_ID_HEADERS[:1],
+            f"{self.field.removesuffix('s')}_id",
+            f"{self.field.removesuffix('s')}_no",
+            *_ID_HEADERS[1:],
+        )
+        headers = {plain(str(name)): str(name) for name in frame if frame[name].dtype == object}
+        return (headers[plain(name)] for name in names if plain(name) in headers)
+
+    def _by_id(self, frame: pd.DataFrame, header: str, riders: Riders) -> pd.DataFrame:
+        """Sort riders that have ids, and refuse an id that is blank or that its policy has twice."""
+        codes, ids = pd.factorize(frame[header].to_numpy(), sort=True)
+        order = np.lexsort((frame.index, codes, frame[OWNER]))
+        frame, codes = frame.iloc[order], codes[order]
+        owners = frame[OWNER].to_numpy().astype(np.int64)
+        unfit = np.array([not 0 < len(each) <= limits.ID_LENGTH for each in ids])[codes]
+        again = (_places_among_equals(owners, codes) > 0) & ~unfit
+        table = riders.table(frame, riders.problems)
+        table.refuse(unfit, header, f"give every rider an id of at most {limits.ID_LENGTH} characters")
+        table.refuse(
+            again,
+            header,
+            lambda at: (
+                f"row {table.rows[at - 1]} gives its policy a rider `{ids[codes[at]]}` too; give each its own id"
+            ),
+        )
+        bad = unfit | again
+        riders.spoilt.update(zip(owners[bad].tolist(), frame.index[bad].tolist(), strict=True))
+        return _with_ids(frame, ids[codes])[~bad]
+
+
+def _by_values(frame: pd.DataFrame, names: list[str], field: str) -> pd.DataFrame:
+    """Sort riders that have no ids, and name each by its values, as in `cancer-3fa` and then `cancer-3fa-2`."""
+    keys = np.zeros(len(frame), np.uint64)
+    label: tuple[Any, Any] | None = None
+    for name in names:
+        if frame[name].dtype.kind == "f":
+            words = np.nan_to_num(frame[name].to_numpy() + 0.0, nan=-0.0).view(np.uint64)
+        else:
+            codes, texts = pd.factorize(frame[name].to_numpy(object))
+            texts = np.append(texts, "")
+            words, label = id_keys(texts)[codes], label or (codes, texts)
+        keys += mix(words ^ np.uint64(name_key(name)), 1)  # a sum, so the order of the columns does not count
+    codes, texts = label or (np.zeros(len(frame), np.int64), [""])
+    order = np.lexsort((keys, frame[OWNER]))
+    frame, codes, short = frame.iloc[order], codes[order], (keys[order] >> np.uint64(52)).astype(np.int64)
+    counts = _places_among_equals(frame[OWNER].to_numpy(), short)
+    kinds, firsts = combinations([codes, short, counts], len(frame))
+    ids = [
+        f"{texts[code][:40] or field}-{digits:03x}" + (f"-{count + 1}" if count else "")
+        for code, digits, count in zip(
+            *(each[firsts].tolist() for each in (codes, short, counts)), strict=True
+        )
+    ]
+    return _with_ids(frame, np.array(ids, object)[kinds])
+
+
+def _with_ids(frame: pd.DataFrame, ids: NDArray[Any]) -> pd.DataFrame:
+    return frame.assign(**{RIDER_ID: pd.Series(ids, frame.index, dtype=object)})
+
+
+def _places_among_equals(owners: NDArray[Any], codes: NDArray[Any]) -> Ints:
+    """For sorted rows, how many before each have its owner and its code."""
+    places = np.arange(len(owners))
+    new = np.append(True, (owners[1:] != owners[:-1]) | (codes[1:] != codes[:-1]))
+    return np.asarray(places - np.maximum.accumulate(np.where(new, places, 0)))
+
+
+def _whole_policies(frame: pd.DataFrame) -> Iterable[pd.DataFrame]:
+    """A sorted pile in chunks of about the usual size, cut between policies."""
+    owners = frame[OWNER].to_numpy()
+    cuts = [*np.unique(np.searchsorted(owners, owners[::ROWS_IN_A_CHUNK])).tolist(), len(frame)]
+    return (frame.iloc[start:stop] for start, stop in itertools.pairwise(cuts))
