@@ -25,7 +25,7 @@ def riders_frame(book: Book, policies: Policies, ids: set[str] | None = None) ->
         chosen = frame if ids is None else frame[frame["policy_id"].isin(ids)]
         if ids is not None and (spoilt := chosen.index.intersection(list(riders.spoilt))).size:
             raise InputError(
-                f"{riders.source}, row {riders.spoilt[spoilt[0]]} is bad, so its policy cannot be valued. Mend it."
+                f"{riders.source}, row {riders.spoilt[spoilt[0]]} is bad. Mend it, or leave its policy out."
             )
         rows, starts = riders.of(chosen)
         parts.append(rows.assign(policy_id=np.repeat(chosen["policy_id"].to_numpy(), np.diff(starts))))

@@ -9,9 +9,8 @@ import numpy as np
 from ..basis.keys import NO_ROW, Ints, Key, KeyedFile, banded
 from ..errors import InputError
 from ..tables.cells import looks_numeric, plain, split_unit
-from ..tables.heading import Header
 from ..tables.problems import Problems
-from ..tables.table import Table, all_cells, decimal_mark, without_columns
+from ..tables.table import Table, all_cells, decimal_mark, with_columns, without_columns
 from .key_columns import text_key
 from .policy_columns import PolicyColumns, Rows
 
@@ -64,12 +63,6 @@ def _with_other_mark(cells: Any) -> Any:
         for each in cells
     )
     return np.fromiter(swapped, object, len(cells))
-
-
-def with_columns(table: Table, more: Table) -> Table:
-    """A table with the columns of another that has as many rows."""
-    headers = [Header(name, each.labels(name)) for each in (table, more) for name in each.headers]
-    return attrs.evolve(table, headers=headers, cells=[*all_cells(table), *all_cells(more)])
 
 
 def read_joined(table: Table, joins: Sequence[Join], columns: PolicyColumns, problems: Problems) -> Rows:

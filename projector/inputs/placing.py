@@ -30,10 +30,10 @@ def segment_parts(
             riders is not None and riders.find(name) and not policies.find(name)
         ):
             theirs[name.removeprefix(f"{field}.")] = own.pop(name)
-    if theirs and (change.event or not all(key.startswith(f"{field}.") for key in change.keys())):
+    if theirs and (change.event or not all(key.startswith(f"{field}.") for key in change.touched)):
         with under("where", next(iter(theirs))):
             raise InputError(
-                f"it picks riders, so its table can change only their assumptions, which begin with `{field}.`."
+                f"it picks riders, so it can change only their assumptions, which begin with `{field}.`."
             )
     return own, theirs
 

@@ -18,7 +18,7 @@ from ..basis.keys import Ints, combinations
 from ..contracts.draws import id_keys, mix, name_key
 from ..contracts.policy import Policy
 from ..notes import note, progress
-from ..tables.cells import plain, split_unit
+from ..tables.cells import plain
 from ..tables.problems import Problems
 from ..tables.reader import Content, read_chunks
 from ..tables.spec import ROWS_IN_A_CHUNK, FileSpec
@@ -141,7 +141,7 @@ class RiderReader:
             "premium_term",
         }:
             header = table.find(*self.columns.matched.names[name])
-            if header is None or cells_of(table, header).dtype != object or split_unit(header)[1]:
+            if header is None or cells_of(table, header).dtype != object or table.unit(header):
                 continue
             typed = {each: np.where(places < 0, 0.0, owners[each].to_numpy()[places]) for each in _CALENDAR}
             stated = Stated(table, name, header, self.columns.reading.values.get(name, {}))
@@ -154,7 +154,7 @@ class RiderReader:
         if (frame["count"] != 1).any() and not self._told:
             self._told = True
             note(
-                f"{self.source}: `{self.columns.headers['count']}` is not read, since a rider has its policy's "
+                f"{self.source}: `{self.columns.headers['count']}` is not read, as a rider has its policy's "
                 f'count. Give each rider a row, and set ignore = ["{self.columns.headers["count"]}"].'
             )
         return frame.drop(columns=["policy_id", "count"])
@@ -182,9 +182,7 @@ class RiderReader:
         table.refuse(
             again,
             header,
-            lambda at: (
-                f"row {table.rows[at - 1]} gives its policy a rider `{ids[codes[at]]}` too; give each its own id"
-            ),
+            lambda at: f"row {table.rows[at - 1]} gives its policy a rider of this id too; give each its own",
         )
         bad = unfit | again
         riders.spoilt.update(zip(owners[bad].tolist(), frame.index[bad].tolist(), strict=True))
@@ -192,7 +190,7 @@ class RiderReader:
 
 
 def _by_values(frame: pd.DataFrame, names: list[str], field: str) -> pd.DataFrame:
-    """Sort riders that have no ids, and name each by its values, as in `cancer-3fa` and then `cancer-3fa-2`."""
+    """Sort riders that have no ids, and name each by its values: `cancer-3fa`, then `cancer-3fa-2`."""
     keys = np.zeros(len(frame), np.uint64)
     label: tuple[Any, Any] | None = None
     for name in names:

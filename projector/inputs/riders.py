@@ -10,8 +10,7 @@ import pandas as pd
 from ..basis.keys import Ints
 from ..engine.work import RiderRows
 from ..tables.problems import Problem, Problems
-from ..tables.table import Table, without_columns
-from .joins import with_columns
+from ..tables.table import Table, with_columns, without_columns
 from .policies import Policies, as_table
 from .policy_columns import PolicyColumns
 from .policy_store import Chunks, encode

@@ -63,12 +63,13 @@ class RowSources:
         if (stored := self.origin.stored) is not None:
             return lambda: stored
         with under("policies"):
-            content, spec = self._opened(given if isinstance(given, dict) else {"file": given}, "policies")
+            frame, spec = self._opened(given if isinstance(given, dict) else {"file": given}, "policies")
 
         def read() -> Policies:
+            content = self._content(frame, spec)
             return read_policies(content, spec.file, spec, columns, self.keep_all, self._joins(spec, columns))
 
-        return self._kept("policies", content, spec, columns, read, lambda: None)
+        return self._kept("policies", frame, spec, columns, read, lambda: None)
 
     def riders(
         self, field: str, given: dict[str, Any], columns: PolicyColumns, policies: Callable[[], Policies]
@@ -82,17 +83,17 @@ class RowSources:
             return lambda: stored
         keys = set(attrs.fields_dict(RowFile)) - {*attrs.fields_dict(Reading), *columns.product.assumptions}
         with under(field):
-            content, spec = self._opened({key: given[key] for key in given if key in keys}, field)
+            frame, spec = self._opened({key: given[key] for key in given if key in keys}, field)
 
         def read() -> Riders:
-            joins = self._joins(spec, columns)
+            content, joins = self._content(frame, spec), self._joins(spec, columns)
             return RiderReader(field, spec.file, columns, joins, policies(), self.keep_all).read(
                 content, spec
             )
 
-        return self._kept(field, content, spec, columns, read, policies)
+        return self._kept(field, frame, spec, columns, read, policies)
 
-    def _opened(self, given: dict[str, Any], what: str) -> tuple[Content, RowFile]:
+    def _opened(self, given: dict[str, Any], what: str) -> tuple[pd.DataFrame | None, RowFile]:
         frame = given.get("file") if isinstance(given.get("file"), pd.DataFrame) else None
         name = f"the DataFrame of {self.book}" + ("" if what == "policies" else f".{what}")
         spec: RowFile = structure(given if frame is None else given | {"file": name}, RowFile, None)
@@ -107,10 +108,13 @@ class RowSources:
                 if not join.file:
                     raise InputError('name a file, as in join = "plans.csv".')
                 self.inputs.read(join.file)  # so that the ledger keeps it
+        return frame, spec
+
+    def _content(self, frame: pd.DataFrame | None, spec: RowFile) -> Content:
         if frame is not None:
-            return frame, spec
+            return frame
         # A workbook that also holds assumptions, or a DataFrame among a run's keys, is already in hand.
-        return self.cache.files.get(spec.file) or (self.origin.folder or Path()) / spec.file, spec
+        return self.cache.files.get(spec.file) or (self.origin.folder or Path()) / spec.file
 
     def _joins(self, spec: RowFile, columns: PolicyColumns) -> list[Join]:
         return [Join(self.inputs.table(each, columns.expected)) for each in spec.join]
@@ -118,7 +122,7 @@ class RowSources:
     def _kept(
         self,
         what: str,
-        content: Content,
+        frame: pd.DataFrame | None,
         spec: RowFile,
         columns: PolicyColumns,
         read: Callable[[], Any],
@@ -126,7 +130,7 @@ class RowSources:
     ) -> Callable[[], Any]:
         def get() -> Any:
             # These are kept beside the rows, so that nothing else can take their ids.
-            held = (content if isinstance(content, pd.DataFrame) else None, owners())
+            held = (frame, owners())
             key = (spec, *map(id, held), columns.columns, columns.reading, columns.today, self.keep_all)
             return self.cache.keep(f"{what} of {self.book}", key, lambda: (read(), held))[0]
 

@@ -129,7 +129,7 @@ class Run:
         return self._part({book: self._contents.document["books"][book] for book in books})
 
     def riders(self, book: str) -> pd.DataFrame:
-        """The riders of a book's readable policies: `policy_id`, `rider_id`, and their columns as in `policies`.
+        """The riders of a book's readable policies: `policy_id`, `rider_id` and their own columns.
 
         Raises `InputError` if the book's product has no riders, or if their file has bad rows.
         """

@@ -65,10 +65,11 @@ class Change:
     @property
     def first_month(self) -> int:
         """The month in which it begins."""
-        months = [self.from_month] * bool(self.keys()) + ([self.event.month] if self.event else [])
+        months = [self.from_month] * bool(self.touched) + ([self.event.month] if self.event else [])
         return min(months, default=0)
 
-    def keys(self) -> list[str]:
+    @property
+    def touched(self) -> list[str]:
         """The dotted keys that it touches."""
         return [*self.set, *self.scale, *self.add]
 

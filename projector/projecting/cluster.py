@@ -22,6 +22,7 @@ from ..engine.work import Batch, TaskResult
 from ..errors import InputError, ProjectorError
 from ..inputs.policies import Policies
 from ..inputs.policy_store import Chunks, decode, encode
+from ..inputs.riders import Riders
 from ..inputs.run_file import Run, contents_of, portable_document, rebuilt_run
 from ..inputs.run_settings import Options
 from ..tables.problems import Problems
@@ -134,6 +135,8 @@ class _Order:
     headers: dict[str, str]
     engine: Any
     by_scenario: bool
+    sample: bytes  # a policy, from which the worker learns the columns that may be keys
+    riders: tuple[str, dict[str, str], bytes] | None  # their file, their headers and their columns
 
 
 @attrs.frozen
@@ -167,6 +170,7 @@ def on_cluster(
     A task is a pure function of its arguments, so Dask may run it again after a worker dies.
     """
     book, found = prepared.book, prepared.book.loaded
+    riders = book.riders() if book.riders else None
     order = _Order(
         uuid.uuid4().hex,
         identity(),
@@ -181,15 +185,20 @@ def on_cluster(
         prepared.policies.headers,
         prepared.engine,
         prepared.plan.by_scenario,
+        encode(prepared.policies.chunks[0].iloc[:1]),
+        riders and (riders.source, riders.headers, encode(riders.blank)),
     )
     # As a task's result it can be made again, whereas scattered data dies with its worker.
     shared = client.submit(_unchanged, order, pure=False)
-    packed = functools.lru_cache(1)(lambda batch: (encode(batch.policies), batch.groups, batch.labels))
+
+    @functools.lru_cache(1)
+    def parcel(batch: Batch) -> _Parcel:
+        return _Parcel(
+            encode(batch.policies), batch.groups, batch.labels, batch.riders and encode(batch.riders.rows)
+        )
 
     def submit(batch: Batch, first: int, count: int) -> _Pending:
-        return _Pending(
-            client, client.submit(_project, shared, _Parcel(*packed(batch)), first, count, pure=False)
-        )
+        return _Pending(client, client.submit(_project, shared, parcel(batch), first, count, pure=False))
 
     return in_order(tasks(batches, prepared.plan.economy.count), submit, min(4 * _await_workers(client), 512))
 
@@ -201,6 +210,7 @@ class _Parcel:
     policies: bytes
     groups: Any
     labels: list[str]
+    riders: bytes | None
 
 
 def _unchanged(order: _Order) -> _Order:
@@ -219,7 +229,10 @@ def _project(order: _Order, parcel: _Parcel, first: int, count: int) -> TaskResu
             _rebuilt[order.token] = _rebuild(order)
         run, worker, _ = _rebuilt[order.token]
     book = contents_of(run).books[order.book]
-    batch = book.batch(decode(parcel.policies), book.policies())
+    riders = (
+        Riders.holding(*order.riders[:2], decode(parcel.riders)) if order.riders and parcel.riders else None
+    )
+    batch = book.batch(decode(parcel.policies), book.policies(), riders=riders)
     return worker.project(attrs.evolve(batch, groups=parcel.groups, labels=parcel.labels), first, count)
 
 
@@ -235,7 +248,11 @@ def _rebuild(order: _Order) -> tuple[Run, Worker, Any]:
         name = order.document["books"][order.book]["product"].rpartition(":")[2]
         own = load_product(Path(folder.name) / next(iter(order.sources)), name)
     policies = Policies(order.policy_file, Chunks(), Problems(order.policy_file), order.headers)
-    run = rebuilt_run("the run", order.document, order.what_if, order.files, order.book, policies, own)
+    policies.chunks.append(decode(order.sample))
+    riders = Riders(*order.riders[:2], decode(order.riders[2])) if order.riders else None
+    run = rebuilt_run(
+        "the run", order.document, order.what_if, order.files, order.book, policies, own, riders
+    )
     book = contents_of(run).books[order.book]
     if own is None and book.product.source_digest != order.digest:
         raise ProjectorError(

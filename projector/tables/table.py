@@ -317,3 +317,8 @@ def without_columns(table: Table, unwanted: Collection[str]) -> Table:
     return attrs.evolve(
         table, headers=[table._headers[at] for at in kept], cells=[table._cells[at] for at in kept]
     )
+
+
+def with_columns(table: Table, more: Table) -> Table:
+    """A table with the columns of another that has as many rows."""
+    return attrs.evolve(table, headers=table._headers + more._headers, cells=table._cells + more._cells)
