@@ -117,10 +117,13 @@ def _mortality(run: Run, book: str) -> LifeTable:
 
 
 def _holders(run: Run, book: str, demand: Demand) -> pd.DataFrame:
-    """The holders of a book's policies at the valuation date, each with the premium that is then due."""
+    """The holders of a book's policies at the valuation date, each with the monthly premium then due."""
     # Somebody who is priced out on that very day is counted, as paying nothing.
-    now = project(run.changed({"horizon": 0})).value("policy").set_index("policy_id")
-    policies = run.policies(book)
+    policies, monthly = run.policies(book), run
+    if (policies["premium_every"] > 1).any():
+        modes = policies["premium_every"].clip(upper=1)
+        monthly = run.with_policies(book, policies.assign(premium_every=modes))
+    now = project(monthly.changed({"horizon": 0})).value("policy").set_index("policy_id")
     now = now.reindex(policies["policy_id"], fill_value=0.0).reset_index(drop=True)
     held = (now["in_force"] + now["priced_out"] > 0).to_numpy()
     people = policies.loc[held, ["sex", "income", "count"]]

@@ -12,6 +12,7 @@ from projector import (
     Growth,
     LifeTable,
     Measure,
+    Policy,
     Rate,
     Rates,
     Sex,
@@ -28,6 +29,7 @@ from projector import (
     state,
 )
 
+from ..shared.expenses import PolicyWithExpenses
 from ..shared.kinds import CLAIM, DEATHS, EXPENSE, IN_FORCE, LAPSES, PREMIUM, RESERVE
 from .costs import Costs
 from .habits import Habits
@@ -39,6 +41,9 @@ COMPLICATIONS = Measure("complications")
 PRICED_OUT = Measure("priced_out")  # the lapses that are for want of income
 
 Multiple = Annotated[float, Between(0, 20)]
+_NOT_PREPAID = (
+    'a rising premium pays for one year at a time; put the policy in a book with premiums = "level"'
+)
 
 
 @contract(
@@ -46,20 +51,19 @@ Multiple = Annotated[float, Between(0, 20)]
     pricing_rate="pricing_rate",
     leading=(PREMIUM, CLAIM, WELLNESS, IN_FORCE, RESERVE, DIABETICS, HABITS, COMPLICATIONS),
 )
-class Health:
+class Health(PolicyWithExpenses):
     """Pays a share of the holder's medical costs up to an age, and nothing on death or lapse."""
 
     sex: Sex
     issue_age: Age
-    duration: Annotated[int, Between(-1200, 1800)]  # months since issue; negative if still to be issued
     income: Amount = column(aliases=["월소득"])  # monthly, at the valuation date
-    end_age: Age = column(default=100, aliases=["만기연령", "만기나이"])
+    end_age: Age = column(default=100, aliases=["만기연령", "만기나이"])  # unless a `term` is given
     coverage: Share = column(default=1.0, aliases=["보장비율"])  # the share of the costs that is paid
     rating: Multiple = 1.0  # multiplies the tariff's premium
     premium: float | None = None  # read only to be refused, lest somebody think that it is used
     condition: Literal["healthy", "diabetic", "complicated"] = column(default="healthy", aliases=["건강상태"])
 
-    net_premium: float = state(0.0)
+    net_premium: float = state(0.0)  # one instalment
     reserve: float = state(0.0)
 
     premiums: Literal["rising", "level"] = assumption(pricing=True)
@@ -84,17 +88,15 @@ class Health:
     income_growth: Growth = assumption(0.0)
     retirement_age: Age = assumption(65)
     replacement_ratio: Share = assumption(1.0)  # income after retirement, over income before
-    maintenance_expense: Amount = assumption(0.0, risk="expense")  # yearly
-    acquisition_expense: Amount = assumption(0.0, risk="expense")
-    expense_inflation: Growth = assumption(0.0, risk="inflation")
 
     def check(self) -> None:
         require(
             self.premium is None, "premium", "the tariff and `rating` set it; list this column under `ignore`"
         )
-        require(self.end_age > self.issue_age, "end_age", "it must be above the issue age; mend it")
+        require(self.years_of_cover > 0, "end_age", "it must be above the issue age; mend it")
+        self.check_terms()
         if self.months_left > 0:
-            age_now, last = self.age(self.first_month), self.end_age - 1
+            age_now, last = self.age(self.first_month), self.issue_age + self.years_of_cover - 1
             priced_from = self.issue_age if self.premiums == "level" else age_now
             self.mortality.require_ages("issue_age", self.sex, age_now, last)
             self.pricing_mortality.require_ages("issue_age", self.sex, priced_from, last)
@@ -110,14 +112,30 @@ class Health:
             if self.condition == "diabetic" and self.complication is not None:
                 self.complication.require_ages("issue_age", self.sex, age_now, last)
 
+    def check_terms(self) -> None:
+        require(
+            self.term is None or self.months_left > 0,
+            "term",
+            "it has ended; if it is the period of one renewal, list this column under `ignore`",
+        )
+        require(
+            self.end_age == 100 or self.end_age == self.issue_age + self.years_of_cover,
+            "term",
+            "it does not end at `end_age`, {}; list one of the two under `ignore`",
+            self.end_age,
+        )
+        if self.premiums == "rising":
+            require(self.status != "paid_up", "status", _NOT_PREPAID)
+            require(self.premium_every > 0 and 12 % self.premium_every == 0, "premium_every", _NOT_PREPAID)
+            require(self.premium_months > 12 * (self.years_of_cover - 1), "premium_term", _NOT_PREPAID)
+
     def begin(self, sim: Sim) -> None:
         if self.months_left <= 0:
             sim.end()
             return
         first = self.first_month
-        self.price(
-            -self.duration if self.premiums == "level" else first - (self.duration + first) % 12, first
-        )
+        years = 0 if self.premiums == "level" else self.year_of(first)
+        self.price(12 * years - self.duration, first)
         if self.condition != "diabetic":
             sim.cancel(self.complicate)
 
@@ -126,14 +144,15 @@ class Health:
         return max(-self.duration, 0)
 
     @property
-    def months_left(self) -> int:
-        return 12 * (self.end_age - self.issue_age) - self.duration
+    def years_of_cover(self) -> int:
+        return self.end_age - self.issue_age if self.term is None else self.term
 
-    def policy_year(self, month: int) -> int:
-        return (self.duration + month) // 12
+    def year_of(self, month: int) -> int:
+        """The policy year in any month, past or future."""
+        return min((self.duration + month) // 12, self.years_of_cover - 1)
 
     def age(self, month: int) -> int:
-        return self.issue_age + self.policy_year(month)
+        return self.issue_age + self.year_of(month)
 
     # The tariff. It knows neither lapses nor diabetes.
 
@@ -143,7 +162,7 @@ class Health:
 
     def priced_discount(self, month: int) -> float:
         """For interest and survival, from `month` to the next."""
-        dying = self.pricing_mortality.rate(self.sex, self.age(month), self.policy_year(month), month // 12)
+        dying = self.pricing_mortality.rate(self.sex, self.age(month), self.year_of(month), month // 12)
         return math.pow((1.0 - dying) / (1.0 + self.pricing_rate), 1 / 12)
 
     def price(self, start: int, now: int) -> None:
@@ -151,16 +170,20 @@ class Health:
 
         A level premium runs to expiry, and a rising one for a year.
         """
-        years = self.end_age - self.age(start) if self.premiums == "level" else 1
+        years = self.years_of_cover if self.premiums == "level" else 1
         years = min(years, self.pricing_mortality.last_age(self.sex) + 1 - self.age(start))
         claims = annuity = claims_now = annuity_now = 0.0
         for month in range(start + 12 * years - 1, start - 1, -1):
             discount = self.priced_discount(month)
-            claims, annuity = self.priced_claim(month) + discount * claims, 1.0 + discount * annuity
+            due = 1.0 if self.instalment_due_in(self.duration + month) else 0.0
+            claims, annuity = self.priced_claim(month) + discount * claims, due + discount * annuity
             if month == now:
                 claims_now, annuity_now = claims, annuity
-        self.net_premium = claims / annuity
-        self.reserve = claims_now - self.net_premium * annuity_now if now > start else 0.0
+        if self.status == "paid_up":
+            self.reserve = claims_now
+        else:
+            self.net_premium = claims / annuity
+            self.reserve = claims_now - self.net_premium * annuity_now if now > start else 0.0
 
     @property
     def gross_premium(self) -> float:
@@ -182,66 +205,70 @@ class Health:
 
     def death_chance(self, sim: Sim) -> float:
         factor = self.complication_mortality if self.condition == "complicated" else 1.0
-        return self.mortality.monthly(sim, self.sex, self.age(sim.month), self.policy_year(sim.month), factor)
+        year = self.policy_year(sim)
+        chance = self.mortality.monthly(sim, self.sex, self.issue_age + year, year, factor)
+        return self.while_covered(sim, chance)
 
     def lapse_chance(self, sim: Sim) -> float:
-        return self.lapse.monthly(sim, self.policy_year(sim.month))
+        return self.while_covered(sim, self.lapse.monthly(sim, self.policy_year(sim)))
 
     def complication_chance(self, sim: Sim) -> float:
         if self.complication is None:
             return 0.0
         factor = self.habits.relative_risk(sim, self.wellness)
-        return self.complication.yearly(
-            sim, self.sex, self.age(sim.month), self.policy_year(sim.month), factor
-        )
+        return self.complication.yearly(sim, self.sex, self.age(sim.month), self.policy_year(sim), factor)
 
-    def issue_month(self, sim: Sim) -> int:
-        return -self.duration
+    def is_priced_out(self, sim: Sim) -> bool:
+        paying = self.status == "active" and self.policy_month(sim) < self.premium_months
+        if self.affordable_share is None or not paying:
+            return False
+        return self.gross_premium / self.premium_every > self.affordable_share * self.income_in(sim.month)
 
-    @scheduled(month=lambda self, sim: self.months_left)
+    @scheduled(month=Policy.expiry_month)
     def expiry(self, sim: Sim) -> None:
         sim.end()
 
-    @scheduled(month=issue_month)
+    @scheduled(month=Policy.issue_month)
     def issue(self, sim: Sim) -> None:
         sim.post(EXPENSE, -self.acquisition_expense)
 
     @every(months=12, start=lambda self, sim: 12 - self.duration)
     def renewal(self, sim: Sim) -> None:
-        if self.premiums == "rising":
+        if self.premiums == "rising" and self.instalment_due(sim):
             self.price(sim.month, sim.month)
-        if self.affordable_share is not None and self.gross_premium > self.affordable_share * self.income_in(
-            sim.month
-        ):
+        if self.is_priced_out(sim):
             sim.post(LAPSES, 1.0)
             sim.post(PRICED_OUT, 1.0)
             sim.end()
 
-    @every(months=1, start=issue_month)
+    @every(months=1, start=Policy.issue_month)
     def pay_premium(self, sim: Sim) -> None:
         sim.post(IN_FORCE, 1.0)
         sim.post(RESERVE, self.reserve)
-        sim.post(PREMIUM, self.gross_premium)
-        sim.post(EXPENSE, -self.maintenance_expense / 12 * self.expense_inflation.index(sim.month))
+        if self.premium_due(sim):
+            sim.post(PREMIUM, self.gross_premium)
+        sim.post(EXPENSE, -self.maintenance(sim))
         # Those who die leave their reserves to those who live.
         discount = self.priced_discount(sim.month)
-        saved = self.reserve + self.net_premium - self.priced_claim(sim.month)
+        credited = self.net_premium if self.instalment_due(sim) else 0.0
+        saved = self.reserve + credited - self.priced_claim(sim.month)
         self.reserve = saved / discount if discount > 0.0 else 0.0
 
-    @every(months=1, start=issue_month)
+    @every(months=1, start=Policy.issue_month)
     def care(self, sim: Sim) -> None:
-        sim.post(CLAIM, -self.coverage * self.yearly_cost(sim.month) / 12)
+        sim.post(CLAIM, -self.coverage * self.yearly_cost(sim.month) / 12 * self.cover(sim))
         if self.condition == "diabetic":
             sim.post(DIABETICS, 1.0)
             sim.post(HABITS, self.habits.count(sim, self.wellness))
             if self.wellness:
-                sim.post(WELLNESS, -self.wellness_cost / 12 * self.expense_inflation.index(sim.month))
+                cost = self.wellness_cost / 12 * self.expense_inflation.index(sim.month)
+                sim.post(WELLNESS, -cost * self.cover(sim))
 
-    @decrement(chance=death_chance, months=1, start=issue_month)
+    @decrement(chance=death_chance, months=1, start=Policy.issue_month)
     def death(self, sim: Sim) -> None:
         sim.post(DEATHS, 1.0)
 
-    @decrement(chance=lapse_chance, months=1, start=issue_month, name="lapse")
+    @decrement(chance=lapse_chance, months=1, start=Policy.issue_month, name="lapse")
     def lapse_policy(self, sim: Sim) -> None:
         sim.post(LAPSES, 1.0)
 

@@ -1,6 +1,6 @@
 """Yearly renewable motor cover for collision and property damage."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from projector import (
     Amount,
@@ -9,6 +9,7 @@ from projector import (
     Growth,
     Measure,
     PerPolicy,
+    Policy,
     Rates,
     Share,
     Sim,
@@ -33,14 +34,19 @@ COLLISION_EARNED = Measure("collision_earned", discounted=True)
 PROPERTY_EARNED = Measure("property_earned", discounted=True)
 CLAIMS = Measure("claims")
 
+_YEARLY = "cover is renewed on each anniversary of issue; mend it, or list this column under `ignore`"
 _FREQUENCY = "{} claims a year gives no monthly chance from 0 to 1; mend the frequency, or its column or fit"
 
 
 @contract(reserve=RESERVE, leading=(PREMIUM, COLLISION_CLAIM, PROPERTY_CLAIM, IN_FORCE, RESERVE, CLAIMS))
-class Motor:
-    """Pays for damage to the holder's own car (collision) and to other people's property."""
+class Motor(Policy):
+    """Pays for damage to the holder's own car (collision) and to other people's property.
 
-    duration: Annotated[int, Between(-1200, 1800)]  # months since first issue; negative if still to be issued
+    `duration` counts from the first issue. The other terms are those of one policy year.
+    """
+
+    premium_every: Annotated[int, Between(0, 12)] = 12  # a single premium is one for the year
+    status: Literal["active", "paid_up"] = "active"  # paid up until the next renewal
     foreign: bool = column(aliases=["외제차", "수입차"])
     repair_index: RepairIndex = column(aliases=["수리비지수"])
     # Yearly, before any surcharge. A premium of 0 means that the policy lacks that cover.
@@ -64,20 +70,50 @@ class Motor:
     lapse: Rates = assumption(0.0, risk="lapse")  # the chance of not renewing
     expense_ratio: Share = assumption(0.0, risk="expense")  # of the premium
 
+    def check(self) -> None:
+        require(12 % self.instalment_months == 0, "premium_every", "it must divide the year; mend it")
+        # A maturity date gives the years from the first issue to the next renewal.
+        years = 1 if self.term is None else self.term
+        ends_at_renewal = years == 1 or 0 <= 12 * years - self.duration <= 12
+        require(ends_at_renewal and self.term_shortfall == 0.0, "term", _YEARLY)
+        require(self.premium_term is None or self.premium_term == 1, "premium_term", _YEARLY)
+
     def begin(self, sim: Sim) -> None:
+        if self.instalment_months == 12:
+            sim.cancel(self.instalment)
         if self.collision_premium == 0.0:
             sim.cancel(self.collision)
         if self.property_premium == 0.0:
             sim.cancel(self.property_damage)
 
-    def issue_month(self, sim: Sim) -> int:
-        return -self.duration
+    @property
+    def years_begun(self) -> int:
+        """The policy years up to the first renewal that is projected."""
+        return max((self.duration + 11) // 12, 1)
+
+    @property
+    def years_of_cover(self) -> int:
+        return self.years_begun + self.renewals
+
+    @property
+    def instalment_months(self) -> int:
+        return self.premium_every if self.premium_every else 12
 
     def first_renewal(self, sim: Sim) -> int:
-        return 12 - self.duration if self.duration <= 0 else -self.duration % 12
+        return 12 * self.years_begun - self.duration
 
-    def expiry_month(self, sim: Sim) -> int:
-        return self.first_renewal(sim) + 12 * self.renewals
+    def is_renewable(self, sim: Sim) -> bool:
+        """Cover that ends within a month reaches an anniversary at which nothing is renewed."""
+        return self.policy_month(sim) < 12 * self.years_of_cover
+
+    def is_paid_up(self, sim: Sim) -> bool:
+        return self.status == "paid_up" and sim.month < self.first_renewal(sim)
+
+    def collect(self, sim: Sim) -> None:
+        if self.is_renewable(sim) and not self.is_paid_up(sim):
+            premium = (self.collision_charge + self.property_charge) / (12 // self.instalment_months)
+            sim.post(PREMIUM, premium)
+            sim.post(EXPENSE, -self.expense_ratio * premium)
 
     @property
     def collision_charge(self) -> float:
@@ -88,12 +124,12 @@ class Motor:
         return self.property_premium * self.price_index
 
     def lapse_chance(self, sim: Sim) -> float:
-        return self.lapse.yearly(sim, (self.duration + sim.month) // 12 - 1)
+        return self.lapse.yearly(sim, self.policy_month(sim) // 12 - 1) if self.is_renewable(sim) else 0.0
 
     def claim_chance(self, sim: Sim, frequency: float, regression: Regression) -> float:
         chance = frequency / 12 * regression.factor(self.market, sim.month)
         require(0.0 <= chance <= 1.0, "", _FREQUENCY, frequency)
-        return chance
+        return chance * self.cover(sim)
 
     def collision_chance(self, sim: Sim) -> float:
         return self.claim_chance(sim, self.collision_frequency.of(sim), self.collision_regression)
@@ -101,37 +137,42 @@ class Motor:
     def property_chance(self, sim: Sim) -> float:
         return self.claim_chance(sim, self.property_frequency.of(sim), self.property_regression)
 
-    @scheduled(month=expiry_month)
+    @scheduled(month=Policy.expiry_month)
     def expiry(self, sim: Sim) -> None:
         sim.end()
 
-    @decrement(chance=lapse_chance, months=12, start=first_renewal, name="lapse")
+    @decrement(chance=lapse_chance, months=12, start=first_renewal, name="lapse", covers="moment")
     def decline_renewal(self, sim: Sim) -> None:
         sim.post(LAPSES, 1.0)
 
-    @every(months=12, start=issue_month)
+    @every(months=12, start=Policy.issue_month)
     def renewal(self, sim: Sim) -> None:
-        self.price_index = self.premium_growth.index(sim.month)
-        premium = self.collision_charge + self.property_charge
-        sim.post(PREMIUM, premium)
-        sim.post(EXPENSE, -self.expense_ratio * premium)
+        if self.is_renewable(sim):
+            self.price_index = self.premium_growth.index(sim.month)
+            self.collect(sim)
 
-    @every(months=1, start=issue_month)
+    @every(months=lambda self, sim: self.instalment_months, start=Policy.issue_month)
+    def instalment(self, sim: Sim) -> None:
+        if self.policy_month(sim) % 12:
+            self.collect(sim)
+
+    @every(months=1, start=Policy.issue_month)
     def earn_premium(self, sim: Sim) -> None:
         collision, damage = self.collision_charge / 12, self.property_charge / 12
         sim.post(IN_FORCE, 1.0)
-        sim.post(RESERVE, (collision + damage) * (-(self.duration + sim.month) % 12))
-        sim.post(COLLISION_EARNED, collision)
-        sim.post(PROPERTY_EARNED, damage)
+        paid_ahead = -self.policy_month(sim) % (12 if self.is_paid_up(sim) else self.instalment_months)
+        sim.post(RESERVE, (collision + damage) * (paid_ahead + self.due_offset))
+        sim.post(COLLISION_EARNED, collision * self.cover(sim))
+        sim.post(PROPERTY_EARNED, damage * self.cover(sim))
 
-    @chance_event(chance=collision_chance, months=1, start=issue_month)
+    @chance_event(chance=collision_chance, months=1, start=Policy.issue_month)
     def collision(self, sim: Sim) -> None:
         sim.post(
             COLLISION_CLAIM, -self.collision_cost * self.repair_index * self.claims_inflation.index(sim.month)
         )
         sim.post(CLAIMS, 1.0)
 
-    @chance_event(chance=property_chance, months=1, start=issue_month)
+    @chance_event(chance=property_chance, months=1, start=Policy.issue_month)
     def property_damage(self, sim: Sim) -> None:
         sim.post(PROPERTY_CLAIM, -self.property_cost * self.claims_inflation.index(sim.month))
         sim.post(CLAIMS, 1.0)

@@ -9,6 +9,7 @@ from projector import (
     Growth,
     LifeTable,
     Measure,
+    Policy,
     Rates,
     Share,
     Sim,
@@ -23,7 +24,7 @@ from projector import (
 )
 
 from ..shared.kinds import CLAIM, COMMISSION, DEATHS, EXPENSE, IN_FORCE, LAPSES, PREMIUM, RESERVE, SURRENDER
-from .tariff import Tariff, less_acquisition
+from .tariff import Tariff
 from .terms import Crediting, DynamicLapse
 
 GMIR = Measure("gmir", discounted=True)
@@ -55,9 +56,8 @@ class WholeLife(Tariff):
     lapse: Rates = assumption(0.0, risk="lapse")
     lapses_as_priced: bool = assumption(False, risk="lapse", priced_as=True)  # in place of `lapse`
     dynamic_lapse: DynamicLapse | None = assumption(None)
-    paid_up_lapse: Share = assumption(
-        0.0, risk="lapse", priced_as=0.0
-    )  # extra, in the year after premiums end
+    # An extra chance, in the year after premiums end.
+    paid_up_lapse: Share = assumption(0.0, risk="lapse", priced_as=0.0)
     commission_ratio: Ratio = assumption(0.0, risk="expense", priced_as=0.0)
     acquisition_ratio: Ratio = assumption(1.0, risk="expense", priced_as=1.0)
     maintenance_ratio: Ratio = assumption(1.0, risk="expense", priced_as=1.0)
@@ -80,6 +80,12 @@ class WholeLife(Tariff):
         table.require_ages("duration", self.sex, age_now, age_now)
         self.mortality.require_ages("issue_age", self.sex, age_now, table.last_age(self.sex))
         require(
+            self.issue_age + self.years_of_cover >= 99,
+            "term",
+            "cover ends at age {}, but this product's is for life; value it with `term`",
+            self.issue_age + self.years_of_cover,
+        )
+        require(
             self.low_surrender is None or self.crediting is None,
             "",
             "`low_surrender` is a fixed-rate design; remove it or `crediting` from the book",
@@ -90,25 +96,23 @@ class WholeLife(Tariff):
         self.price()
         for anniversary in range(months // 12, months // 12 + 2):
             self.reserve_up_to(anniversary)
-        self.balance = max(self.net_reserve(months), 0.0) if self.account is None else self.account
-
-    def months(self, sim: Sim) -> int:
-        """Since issue."""
-        return self.duration + sim.month
+        self.balance = (
+            max(self.net_reserve(months) + self.unearned(months), 0.0)
+            if self.account is None
+            else self.account
+        )
 
     def is_paying(self, sim: Sim) -> bool:
-        return self.months(sim) < 12 * self.premium_term
-
-    def issue_month(self, sim: Sim) -> int:
-        return -self.duration
+        """Whether the premium term is running, though the premiums may be waived."""
+        return self.policy_month(sim) < 12 * self.premium_years and self.status != "paid_up"
 
     def next_anniversary(self, sim: Sim) -> int:
         return 12 * (max(self.duration, 0) // 12 + 1) - self.duration
 
     def death_chance(self, sim: Sim) -> float:
-        if self.months(sim) == 12 * self.last_year + 11:
+        if self.policy_month(sim) == 12 * self.last_year + 11:
             return 1.0
-        year = self.months(sim) // 12
+        year = self.policy_month(sim) // 12
         return self.mortality.monthly(sim, self.sex, self.issue_age + year, year)
 
     def lapse_chance(self, sim: Sim) -> float:
@@ -119,51 +123,61 @@ class WholeLife(Tariff):
         factor = 1.0
         if self.dynamic_lapse is not None:
             factor = self.dynamic_lapse.factor(sim.interest_rate(sim.month) - self.pricing_rate)
-        chance = self.lapse.monthly(sim, self.months(sim) // 12, factor)
-        if self.paid_up_lapse > 0.0 and self.months(sim) // 12 == self.premium_term:
+        chance = self.lapse.monthly(sim, self.policy_month(sim) // 12, factor)
+        premiums_end = self.policy_month(sim) // 12 == self.premium_years and self.premium_every > 0
+        if self.paid_up_lapse > 0.0 and premiums_end and not self.paid_up_early:
             return chance + (1.0 - chance) * _monthly(self.paid_up_lapse)
         return chance
 
     def account_surrender_value(self, months: int) -> float:
-        return less_acquisition(self.balance, self.acquisition_loading, months)
+        return self.less_acquisition(self.balance, self.acquisition_loading, months)
+
+    def unearned(self, months: int) -> float:
+        """The net premium that is paid ahead of the monthly one, on which the tariff's reserve rests."""
+        if self.status == "paid_up" or self.premium_every == 1:
+            return 0.0
+        if self.premium_every == 0:
+            return -self.net_premium if months == 0 else 0.0  # the single premium is still to come
+        return self.net_premium / 12 * max(min(-months % self.premium_every, self.premium_months - months), 0)
 
     def book_reserve(self, months: int) -> float:
         """The net reserve, or the account, less the acquisition cost that is not yet written off."""
-        by_tariff = less_acquisition(self.net_reserve(months), self.acquisition_loading, months)
+        by_tariff = self.less_acquisition(self.net_reserve(months), self.acquisition_loading, months)
+        by_tariff += self.unearned(months)
         if self.crediting is None:
             return by_tariff
         return max(self.account_surrender_value(months), by_tariff if self.guaranteed_surrender else 0.0)
 
-    @scheduled(month=issue_month)
+    @scheduled(month=Policy.issue_month)
     def issue(self, sim: Sim) -> None:
         sim.post(EXPENSE, -self.acquisition_ratio * self.acquisition_loading)
         sim.post(COMMISSION, -self.commission_ratio * self.acquisition_loading / 2)
 
     @every(months=12, start=next_anniversary)
     def anniversary(self, sim: Sim) -> None:
-        self.reserve_up_to(self.months(sim) // 12 + 1)
+        self.reserve_up_to(self.policy_month(sim) // 12 + 1)
 
-    @every(months=1, start=issue_month)
+    @every(months=1, start=Policy.issue_month)
     def pay_premium(self, sim: Sim) -> None:
         sim.post(IN_FORCE, 1.0)
-        sim.post(RESERVE, self.book_reserve(self.months(sim)))
+        sim.post(RESERVE, self.book_reserve(self.policy_month(sim)))
         loadings = self.loadings
-        premium, upkeep = 0.0, loadings.beta3
-        if self.is_paying(sim):
-            premium, upkeep = self.monthly_premium, loadings.beta1
+        premium, upkeep = 0.0, loadings.beta1 if self.is_paying(sim) else loadings.beta3
+        if self.premium_due(sim):
+            premium = self.instalment
             sim.post(PREMIUM, premium)
         inflated = self.sum_assured * upkeep / 12 * self.expense_inflation.index(sim.month)
         sim.post(EXPENSE, -self.maintenance_ratio * (inflated + premium * (loadings.beta2 + loadings.gamma)))
-        if self.months(sim) < 12:
+        if self.policy_month(sim) < 12:
             sim.post(COMMISSION, -self.commission_ratio * self.acquisition_loading / 24)
 
-    @every(months=1, start=issue_month)
+    @every(months=1, start=Policy.issue_month)
     def credit_account(self, sim: Sim) -> None:
         if self.crediting is None:
             return
-        year = self.months(sim) // 12
+        year = self.policy_month(sim) // 12
         risk_charge = max(self.sum_assured - self.balance, 0.0) * _monthly(self.pricing_death_rate(year))
-        funds = self.balance + (self.net_premium / 12 if self.is_paying(sim) else 0.0)
+        funds = self.balance + (self.net_instalment if self.instalment_due(sim) else 0.0)
         self.exhausted = funds < risk_charge
         invested = max(funds - risk_charge, 0.0)
         rate, floor = self.crediting.market_rate(sim.interest_rate(sim.month)), self.crediting.floor_in(year)
@@ -171,7 +185,7 @@ class WholeLife(Tariff):
         if rate < floor:
             sim.post(GMIR, self.balance - invested * math.pow(1.0 + rate, 1 / 12))
 
-    @decrement(chance=death_chance, months=1, start=issue_month)
+    @decrement(chance=death_chance, months=1, start=Policy.issue_month)
     def death(self, sim: Sim) -> None:
         sim.post(
             CLAIM, -(self.sum_assured if self.crediting is None else max(self.sum_assured, self.balance))
@@ -180,10 +194,10 @@ class WholeLife(Tariff):
         if self.exhausted:
             sim.post(GMDB, self.sum_assured - self.balance)
 
-    @decrement(chance=lapse_chance, months=1, start=issue_month, name="lapse")
+    @decrement(chance=lapse_chance, months=1, start=Policy.issue_month, name="lapse")
     def surrender(self, sim: Sim) -> None:
-        month_end = self.months(sim) + 1
-        value = standard = self.standard_surrender_value(self.months(sim) // 12, month_end)
+        month_end = self.policy_month(sim) + 1
+        value = standard = self.standard_surrender_value(self.policy_month(sim) // 12, month_end)
         if self.crediting is not None:
             value = self.account_surrender_value(month_end)
             if self.guaranteed_surrender and value < standard:

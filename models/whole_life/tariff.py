@@ -3,11 +3,9 @@
 import math
 from typing import Annotated, NamedTuple
 
-from projector import Age, Amount, Between, LifeTable, Sex, assumption, column, contract, state
+from projector import Age, Amount, Between, LifeTable, Policy, Sex, assumption, column, contract, state
 
 from .terms import Loadings, LowSurrender
-
-CHARGE_MONTHS = 84  # over which the acquisition loading is written off
 
 
 class Values(NamedTuple):
@@ -19,18 +17,18 @@ class Values(NamedTuple):
     paid_up_annuity: float  # ä', from then on
 
 
+def annuity_paid_every(months: int, values: Values) -> float:
+    """The value of 1 a year over the premiums still due, in instalments `months` apart."""
+    return values.annuity - (12 - months) / 24 * (1.0 - values.endowment)
+
+
 def monthly_annuity(values: Values) -> float:
-    """ä12."""
-    return values.annuity - 11 / 24 * (1.0 - values.endowment)
-
-
-def less_acquisition(reserve: float, loading: float, months: int) -> float:
-    """A reserve less the part of the acquisition loading that is not yet written off."""
-    return max(reserve - loading * max(CHARGE_MONTHS - months, 0) / CHARGE_MONTHS, 0.0)
+    """ä12. Reserves rest on it whatever the premium mode."""
+    return annuity_paid_every(1, values)
 
 
 @contract
-class Tariff:
+class Tariff(Policy):
     """What is fixed at issue.
 
     `standard_` figures are those of a policy with the full surrender value. They differ from the policy's
@@ -39,18 +37,20 @@ class Tariff:
 
     sex: Sex
     issue_age: Age
-    duration: Annotated[int, Between(-1200, 1800)]  # months since issue; negative if still to be issued
-    premium_term: Annotated[int, Between(1, 130)]  # years
+    premium_term: Annotated[int, Between(1, 130)] | None  # years; None is for life
     sum_assured: Amount
     pricing_rate: Annotated[float, Between(-0.05, 0.25)] = column(aliases=["예정이율", "적용이율"])
-    premium: Amount | None = None  # monthly; the tariff's if blank
+    premium: Amount | None = None  # one instalment; the tariff's if blank
 
     pricing_mortality: LifeTable = assumption(pricing=True, same_as="mortality")
     loadings: Loadings = assumption({}, pricing=True)
     low_surrender: LowSurrender | None = assumption(None, pricing=True)
+    surrender_charge_months: Annotated[int, Between(1, 1200)] = assumption(84, pricing=True)
 
-    monthly_premium: float = state(0.0)
-    net_premium: float = state(0.0)  # N, yearly
+    instalment: float = state(0.0)
+    net_instalment: float = state(0.0)
+    monthly_premium: float = state(0.0)  # what the instalments are worth as a monthly premium
+    net_premium: float = state(0.0)  # N, yearly; or the single premium
     acquisition_loading: float = state(0.0)  # L
     opening_reserve: float = state(0.0)  # of the current policy year
     closing_reserve: float = state(0.0)
@@ -64,26 +64,57 @@ class Tariff:
         """The policy year that is lived at the pricing table's last age."""
         return self.pricing_mortality.last_age(self.sex) - self.issue_age
 
+    @property
+    def premium_years(self) -> int:
+        """The years over which the tariff spreads the premium: none for a single premium."""
+        if self.premium_every == 0:
+            return 0
+        return self.last_year + 1 if self.premium_term is None else self.premium_term
+
+    @property
+    def paid_up_early(self) -> bool:
+        return self.status == "paid_up" and self.duration < 12 * self.premium_years
+
+    def less_acquisition(self, reserve: float, loading: float, months: int) -> float:
+        """A reserve less the part of the acquisition loading that is not yet written off."""
+        if self.premium_every == 0 or self.paid_up_early:  # the loading has been taken already
+            return max(reserve, 0.0)
+        period = self.surrender_charge_months
+        return max(reserve - loading * max(period - months, 0) / period, 0.0)
+
     def pricing_death_rate(self, year: int) -> float:
         return self.pricing_mortality.rate(self.sex, self.issue_age + year, year, year - self.duration // 12)
 
     def price(self) -> None:
         """Set the premium. The standard policy is priced first, since low surrender values rest on it."""
         standard, own = self.values_at(0)
-        self.standard_net_premium = standard.benefits / monthly_annuity(standard)
+        self.standard_net_premium = standard.benefits / self.premium_annuity(standard)
         self.standard_loading = self.loading_for(standard)
         if self.low_surrender is not None:
             standard, own = self.values_at(0)
-        annuity, loadings = monthly_annuity(own), self.loadings
+        annuity, loadings = self.premium_annuity(own), self.loadings
         self.net_premium = own.benefits / annuity
         self.acquisition_loading = self.loading_for(own)
-        upkeep = self.sum_assured * (loadings.beta1 * annuity + loadings.beta3 * own.paid_up_annuity)
+        upkeep = self.sum_assured * (
+            loadings.beta1 * monthly_annuity(own) + loadings.beta3 * own.paid_up_annuity
+        )
         costs = own.benefits + upkeep + self.acquisition_loading
         gross_premium = costs / ((1.0 - loadings.beta2 - loadings.gamma) * annuity)
-        self.monthly_premium = gross_premium / 12 if self.premium is None else self.premium
+        # How many instalments are worth a year of monthly premiums.
+        instalments = self.instalments_a_year
+        if self.premium_every > 1:
+            instalments *= annuity_paid_every(self.premium_every, own) / annuity
+        self.instalment = gross_premium / instalments if self.premium is None else self.premium
+        self.net_instalment = self.net_premium / instalments
+        self.monthly_premium = self.instalment * (instalments / 12) if self.premium_every else 0.0
+
+    def premium_annuity(self, at_issue: Values) -> float:
+        return monthly_annuity(at_issue) if self.premium_every else 1.0
 
     def loading_for(self, at_issue: Values) -> float:
-        annual_net_premium = at_issue.benefits / at_issue.annuity
+        # A single premium is loaded as one that is paid for life would be.
+        annuity = at_issue.annuity if self.premium_every else at_issue.paid_up_annuity
+        annual_net_premium = at_issue.benefits / annuity
         return self.loadings.alpha1 * self.sum_assured + self.loadings.alpha2 * annual_net_premium
 
     def values_at(self, anniversary: int) -> tuple[Values, Values]:
@@ -92,7 +123,7 @@ class Tariff:
         for year in range(self.last_year, anniversary - 1, -1):
             q, later = self.pricing_death_rate(year), standard
             standard = self.year_earlier(later, year, q, 0.0, 0.0)
-            if self.low_surrender is not None and year < self.premium_term:
+            if self.low_surrender is not None and year < self.premium_years:
                 mean = (
                     self.surrender_value_at(standard, year) + self.surrender_value_at(later, year + 1)
                 ) / 2
@@ -109,7 +140,7 @@ class Tariff:
         survival = v * (1.0 - q) * (1.0 - w)
         benefits = math.sqrt(v) * paid + survival * later.benefits
         paid_up_annuity = survival * later.paid_up_annuity
-        if year < self.premium_term:
+        if year < self.premium_years:
             return Values(
                 benefits, 1.0 + survival * later.annuity, survival * later.endowment, paid_up_annuity
             )
@@ -117,11 +148,13 @@ class Tariff:
 
     def surrender_value_at(self, standard: Values, anniversary: int) -> float:
         reserve = standard.benefits - self.standard_net_premium * monthly_annuity(standard)
-        return less_acquisition(reserve, self.standard_loading, 12 * anniversary)
+        return self.less_acquisition(reserve, self.standard_loading, 12 * anniversary)
 
     def reserve_up_to(self, anniversary: int) -> None:
         """Move the reserves on to the policy year that ends at `anniversary`."""
         standard, own = self.values_at(anniversary)
+        if self.status == "paid_up":
+            standard = own = Values(standard.benefits, 0.0, 1.0, 0.0)
         self.opening_reserve = self.closing_reserve
         self.closing_reserve = own.benefits - self.net_premium * monthly_annuity(own)
         self.standard_opening_reserve = self.standard_closing_reserve
@@ -137,4 +170,4 @@ class Tariff:
         """After `months` since issue, which fall within the current policy year or at its end."""
         growth = self.standard_closing_reserve - self.standard_opening_reserve
         reserve = self.standard_opening_reserve + (months - 12 * year) / 12 * growth
-        return less_acquisition(reserve, self.standard_loading, months)
+        return self.less_acquisition(reserve, self.standard_loading, months)

@@ -1,5 +1,6 @@
 """Which header of a policy file feeds which column, and which unread ones deserve a warning."""
 
+import contextlib
 import difflib
 import re
 from typing import Any, Literal, get_args, get_origin
@@ -140,14 +141,17 @@ class PolicyHeaders:
         if name == "currency":
             return True
         trial = unchecked(table)
-        stated, filled = Stated(trial, name, header, {}), ~np.isin(trial.texts(header), ("", "-"))
+        stated = Stated(trial, name, header, {})
+        filled = stated.each(lambda text: True, False) & ~bad_rows(table)
         if name == "status":
             stated.statuses(column.shape.options if column else (), "active")
         elif name == "premium_every":
-            stated.modes()
+            with contextlib.suppress(InputError):  # a doubtful number is refused when the column is read
+                stated.modes()
         else:
             bad_rows(trial)[:] |= stated.spans()[1] > 130
-        return bool((filled & ~bad_rows(trial)).any() or not (filled & ~bad_rows(table)).any())
+        understood = ~bad_rows(trial)[filled]
+        return bool(understood.all() or (understood.any() and plain(header) not in LOOSE_HEADERS))
 
     def _is_new(self, name: str) -> bool:
         """Whether only a warning is due for a header that is nearly this optional column's name."""
