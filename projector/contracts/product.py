@@ -21,7 +21,7 @@ _RESULT_COLUMNS = ("policy_id", "book", "group", "scenario", "month", "year", "n
 _COLUMN_KINDS = ("float", "int", "bool", "choice", "text")
 _CHANGES_CALENDAR = {"schedule", "cancel", "end", "end_contract", "setattr", "take", "give_back"}
 _OF_THE_CONTRACT = {"end_contract", "take", "give_back"}
-_UNSTEADY = {"month", "weight", "draw", "expected_value", "post", "getattr"}
+_UNSTEADY = {"month", "weight", "draw", "expected_value", "post", "post_for", "share_with", "getattr"}
 
 
 @attrs.frozen

@@ -170,6 +170,20 @@ class Sim:
         if self._in_rider and self.scenario > 0:
             self._rider_values[self._attachment.row * self._kinds + index] += weighted
 
+    def post_for(self, rider: Any, kind: Kind, amount: float) -> None:
+        """Post an amount, and count it among a rider's values. The rider's being in force plays no part."""
+        in_rider, attachment = self._in_rider, self._attachment
+        self._in_rider, self._attachment = True, self._attachment_of(rider)
+        self.post(kind, amount)
+        self._in_rider, self._attachment = in_rider, attachment
+
+    def share_with(self, rider: Any) -> float:
+        """The share of these policies that still have a rider: 1 or 0 for a sampled life.
+
+        Multiply an amount by it. A decision that turned on it would differ between the two modes.
+        """
+        return float(self._attachment_of(rider).weight)
+
     def schedule(self, event: Callable[..., None], month: int) -> None:
         """Give an event its next turn in `month`, which may be this one. Later turns follow from that."""
         require(month >= self.month, "", "an event is scheduled for month {}, which is past", month)
@@ -415,12 +429,12 @@ class Sim:
     def _adopt(self, contract: Any, phase: int) -> None:
         for name, value in self._bases[phase].items():
             setattr(contract, name, value)
-        for rider, attachment in zip(self._parts.riders(contract), self._parts.attachments, strict=True):
+        for rider, attachment in self._parts.attachments.items():
             for name, value in self._rider_bases[attachment.basis + phase].items():
                 setattr(rider, name, value)
 
-    def _attached(self, contract: Any, at: int) -> Any:
-        return self._parts.attachments[at]
+    def _attachment_of(self, rider: Any) -> Any:
+        return self._parts.attachments[rider]
 
     def _split(self, contract: Any, weight: float) -> None:
         """Set a copy of the contract aside, to go on later in this month with this weight."""

@@ -3,7 +3,7 @@
 One part at a time is in the contract's own fields. `compiler/parts.py` does the same with words.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -23,7 +23,7 @@ class _Part:
     branch: int  # its number in the trail
     contract: Any
     calendar: Calendar
-    attachments: list[Attachment]
+    attachments: dict[Any, Attachment]
 
 
 @attrs.define
@@ -31,22 +31,19 @@ class Parts:
     """Those that wait for a turn in this month, and those that are parked until a later one."""
 
     product: Product
-    attachments: list[Attachment]  # of the part in hand
+    attachments: dict[Any, Attachment]  # of the part in hand, by rider
     branch: int = 0
     _branches: int = 0
     _waiting: list[_Part] = attrs.Factory(list)
     _parked: list[_Part] = attrs.Factory(list)
     _alike: dict[Hashable, list[_Part]] = attrs.Factory(dict)
 
-    def riders(self, contract: Any) -> tuple[Any, ...]:
-        """A contract's riders."""
-        return getattr(contract, self.product.riders.field) if self.product.riders else ()
-
     def apart(self, twin: Any) -> "Parts":
         """For a clone of the contract that is to live by itself."""
+        attachments = {clone(rider): clone(attachment) for rider, attachment in self.attachments.items()}
         if self.product.riders:
-            setattr(twin, self.product.riders.field, tuple(map(clone, self.riders(twin))))
-        return Parts(self.product, list(map(clone, self.attachments)))
+            setattr(twin, self.product.riders.field, tuple(attachments))
+        return Parts(self.product, attachments)
 
     def split(self, contract: Any, sim: Any, weight: float) -> None:
         """See `Sim._split`."""
@@ -99,16 +96,9 @@ class Parts:
 
     def _riders_agree(self, one: _Part, other: _Part) -> bool:
         """A rider that has ended in either part keeps nothing apart."""
-        pairs = zip(
-            self.riders(one.contract),
-            one.attachments,
-            self.riders(other.contract),
-            other.attachments,
-            strict=True,
-        )
         return all(
             self._rider_state(left, at_left) == self._rider_state(right, at_right)
-            for left, at_left, right, at_right in pairs
+            for (left, at_left), (right, at_right) in _paired(one, other)
             if at_left.weight > 0.0 and at_right.weight > 0.0
         )
 
@@ -119,10 +109,10 @@ class Parts:
     def _merge(self, into: _Part, part: _Part) -> None:
         total = into.weight + part.weight
         share = part.weight / total if total > 0.0 else 0.5
-        for at, (kept, given) in enumerate(zip(into.attachments, part.attachments, strict=True)):
+        for (rider, kept), (other, given) in _paired(into, part):
             weight = kept.weight + share * (given.weight - kept.weight)
             if kept.weight == 0.0:
-                assign(self.riders(into.contract)[at], self.riders(part.contract)[at])
+                assign(rider, other)
                 assign(kept, given)
                 into.calendar.due[-1] = min(into.calendar.due[-1], given.next)
                 into.month, into.calendar.limit = min(into.month, given.next), 0
@@ -139,9 +129,7 @@ class Parts:
             counts[f"the month of `{event.name}`"] = len({part.calendar.due[at] for part in parts})
         if riders := self.product.riders:
             for name in riders.product.own_fields:
-                values = {
-                    _frozen([getattr(each, name) for each in self.riders(part.contract)]) for part in parts
-                }
+                values = {_frozen([getattr(each, name) for each in part.attachments]) for part in parts}
                 counts[f"`{riders.field}.{name}`"] = len(values)
         return counts
 
@@ -154,6 +142,10 @@ def too_many_parts(distinct: Mapping[str, int]) -> str:
         f"most by {name}, which has {distinct[name]:,} values. If no rule looks at it beyond some point, "
         "stop changing it there; or run with --mode sampled"
     )
+
+
+def _paired(one: _Part, other: _Part) -> Iterator[tuple[tuple[Any, Attachment], tuple[Any, Attachment]]]:
+    return zip(one.attachments.items(), other.attachments.items(), strict=True)
 
 
 def _state(product: Product, owner: Any) -> Hashable:

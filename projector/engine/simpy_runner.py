@@ -111,7 +111,7 @@ class SimpyRunner:
         return refusal or RuleBroken("", "compiled code refuses it, but Python does not; use --engine simpy")
 
     def _refusal(self, contract: Any) -> RuleBroken | None:
-        riders = getattr(contract, self.product.riders.field) if self.product.riders else ()
+        riders = _riders(self.product, contract)
         for at, (owner, *arguments) in enumerate([(contract,), *((rider, contract) for rider in riders)], -1):
             try:
                 if hasattr(owner, "check"):
@@ -176,7 +176,9 @@ class Simulation:
         """Project every policy on one scenario."""
         self.budget, self.answers = None, {}
         contracts = _contracts(self.plan.product, self.batch)
-        lives = ((index, contract, self._sim(index, path)) for index, contract in enumerate(contracts))
+        lives = (
+            (index, contract, self._sim(contract, index, path)) for index, contract in enumerate(contracts)
+        )
         values = self.result.values[path if self.plan.by_scenario else 0]
         together = self.plan.shared and self.plan.allocations is None
         # Independent contracts get an environment each, so that only one is in memory at a time.
@@ -238,7 +240,7 @@ class Simulation:
         )
         return granted
 
-    def _sim(self, index: int, path: int) -> CheckedSim:
+    def _sim(self, contract: Any, index: int, path: int) -> CheckedSim:
         product, batch, block, result = self.plan.product, self.batch, self.block, self.result
         kinds, events, scenario = len(product.kinds), len(product.events), result.first + path
         return self.sim_type(
@@ -274,7 +276,9 @@ class Simulation:
             phases=self.phases.reshape(-1).data,
             phase_size=self.phases.shape[1],
             bases=[phase.basis for phase in batch.phases],
-            parts=Parts(product, list(self._attachments(index))),
+            parts=Parts(
+                product, dict(zip(_riders(product, contract), self._attachments(index), strict=True))
+            ),
             rider_ids=self.rider_ids,
             rider_bases=batch.riders.bases if batch.riders else [],
             rider_values=result.rider_values.reshape(-1).data,
@@ -315,6 +319,10 @@ class Simulation:
             f"{owner}{where} failed on {rider}policy {sim.policy_id} ({self.plan.source}, row {row}) "
             f"in month {sim.month}{scenario}: {what}."
         )
+
+
+def _riders(product: Product, contract: Any) -> tuple[Any, ...]:
+    return getattr(contract, product.riders.field) if product.riders else ()
 
 
 def _contracts(product: Product, batch: Batch) -> Iterator[Any]:

@@ -161,16 +161,15 @@ class _Writer:
         field = f"self.{self.product.riders.field}"
         dues = "".join(f"{turn.due}, " for turn in self.rider_turns) or "NEVER, "
         turn = [
-            f"rider = {field}[at]",
             "sim._in_rider, sim._attachment = True, attachment",
             *lines,
             "sim._in_rider = False",
             f"attachment.next = min({dues}NEVER) if attachment.weight > 0.0 else NEVER",
         ]
-        body = ["attachment = sim._attached(self, at)", f"if {when}:", indent(*turn)]
+        body = ["attachment = sim._attachment_of(rider)", f"if {when}:", indent(*turn)]
         return [
             "soonest = NEVER",
-            f"for at in range(len({field})):",
+            f"for rider in {field}:",
             indent(*body, "soonest = min(soonest, attachment.next)"),
         ]
 

@@ -119,8 +119,8 @@ class CompiledSim:
             for rider in riders_of(contract):
                 set_basis(rider, self._rider_bases[attachment_of(rider).basis + phase])
 
-    def _attached(self: Any, contract: Any, at: int) -> Any:
-        return attachment_of(riders_of(contract)[at])
+    def _attachment_of(self: Any, rider: Any) -> Any:
+        return attachment_of(rider)
 
     def _split(self: Any, contract: Any, weight: float) -> None:
         split(contract, self, weight)

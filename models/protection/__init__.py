@@ -1,0 +1,1 @@
+"""Protection with riders: the usual Korean policy."""
