@@ -23,6 +23,13 @@ def compare(ledger: LedgerPath, run_a: str, run_b: str, *, by: str = "kind", top
         a = opened.run(run_a, beside=run_b)
         b = opened.run(run_b, beside=a.name)
         log.info("a is `%s`, and b is `%s`.", a.name, b.name)
+        if a.valuation_date != b.valuation_date:
+            first, last = sorted((a, b), key=lambda run: run.valuation_date)
+            note(
+                f"These runs have different dates, {first.valuation_date} and {last.valuation_date}, "
+                "and `compare` lines up their months as if they were one. To explain the change, use "
+                f"`projector movement {ledger} {first.name} {last.name}`."
+            )
         return compared(a, b, by, top)
 
 

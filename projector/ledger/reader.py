@@ -187,15 +187,25 @@ class StoredRun:
         ]
         return pd.concat(parts, ignore_index=True)
 
+    def liabilities(self, book: StoredBook) -> tuple[pd.Categorical, Vector]:
+        """Each policy's group and stored `-net`, in the order of the policy file."""
+        query = f"SELECT label, -({_net(book)}) FROM {POLICIES_OF_BOOK} ORDER BY id"
+        rows = np.fromiter(self.ledger.database.execute(query, (book.id,)), "O,f8", book.policies)
+        return pd.Categorical(rows["f0"]), rows["f1"].copy()
+
     def find(self, book: StoredBook, policy_id: str | None) -> tuple[int, str, float] | None:
         """A policy's position in its book, its id and its `net`. With None, those of the largest policy."""
-        net = " + ".join(
-            ["0.0", *(f"v{slot}" for slot, kind in enumerate(book.kinds) if kind.role == "cash_flow")]
-        )
         which = "AND ?2 IS NULL ORDER BY abs(net) DESC" if policy_id is None else "AND policy_id = ?2"
-        query = f"SELECT id, policy_id, {net} AS net FROM {POLICIES_OF_BOOK} {which} LIMIT 1"
+        query = f"SELECT id, policy_id, {_net(book)} AS net FROM {POLICIES_OF_BOOK} {which} LIMIT 1"
         found = self.ledger.rows(query, book.id, policy_id)
         return next(((row["id"] - book.first_policy, row["policy_id"], row["net"]) for row in found), None)
+
+
+def _net(book: StoredBook) -> str:
+    """A policy's `net`, in SQL."""
+    return " + ".join(
+        ["0.0", *(f"v{slot}" for slot, kind in enumerate(book.kinds) if kind.role == "cash_flow")]
+    )
 
 
 @attrs.frozen(eq=False)

@@ -23,7 +23,8 @@ def check_unused(database: Database, names: Sequence[str]) -> None:
                 for used in (row["name"] for row in database.query(query) if row["name"] in names):
                     raise LedgerError(
                         f"Run `{used}` is kept, because it is the `{column}` of one of the ledger's "
-                        f"{table}. Give a new run another name."
+                        f"{table}. Give a new run another name, or remove that first, as with "
+                        "`projector close LEDGER OPENING CLOSING --delete`."
                     )
 
 
@@ -38,6 +39,11 @@ def remove_runs(database: Database, names: Sequence[str]) -> None:
                 "DELETE FROM policies WHERE id >= ? AND id < ?", [first, first + book["policies"]]
             )
         remove_rows(database, "runs", "id = ?", run)
+    remove_unused_blobs(database)
+
+
+def remove_unused_blobs(database: Database) -> None:
+    """Delete the stored files that nothing points to."""
     used = " UNION ".join(
         f"SELECT {column} FROM {table} WHERE {column} IS NOT NULL" for table, column in _pointing_to("blobs")
     )

@@ -165,6 +165,36 @@ CREATE TABLE events (
     PRIMARY KEY (book, position)
 ) STRICT, WITHOUT ROWID;
 
+CREATE TABLE closes (
+    id INTEGER PRIMARY KEY,
+    opening INTEGER NOT NULL REFERENCES runs (id),
+    closing INTEGER NOT NULL UNIQUE REFERENCES runs (id),
+    created TEXT NOT NULL,
+    version TEXT NOT NULL,
+    choices TEXT NOT NULL,  -- JSON
+    remarks TEXT NOT NULL,  -- JSON: its summary and its warnings
+    sha256 TEXT NOT NULL  -- of its choices, remarks, figures and files
+) STRICT;
+
+CREATE TABLE close_figures (
+    close INTEGER NOT NULL REFERENCES closes (id),
+    position INTEGER NOT NULL,
+    book TEXT NOT NULL,
+    label TEXT NOT NULL,  -- the group
+    part TEXT NOT NULL,
+    line TEXT NOT NULL,
+    amount REAL NOT NULL,
+    PRIMARY KEY (close, position)
+) STRICT, WITHOUT ROWID;
+
+-- What a close was given, and what it hands on to the next: locked-in curves and the groups of policies.
+CREATE TABLE close_files (
+    close INTEGER NOT NULL REFERENCES closes (id),
+    name TEXT NOT NULL,
+    sha256 TEXT NOT NULL REFERENCES blobs (sha256),
+    PRIMARY KEY (close, name)
+) STRICT, WITHOUT ROWID;
+
 CREATE VIEW flows AS
 SELECT *, amount * discount AS present_value FROM (
     SELECT runs.name AS run, books.name AS book, label AS "group", totals.scenario, totals.month,

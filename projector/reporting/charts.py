@@ -1,5 +1,6 @@
 """The charts of a ledger's report."""
 
+import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 YEARS = "Years from the valuation date"
+_UNITS = ((1e12, " tn"), (1e9, " bn"), (1e6, " m"))
 
 
 def _legend(axes: "Axes") -> None:
@@ -56,6 +58,38 @@ def bars(values: "pd.Series[float]", xlabel: str, axes: "Axes") -> None:
     axes.axvline(0, color="black", linewidth=0.6)
     axes.invert_yaxis()
     axes.set(xlabel=xlabel)
+
+
+def _figures(amounts: Vector) -> list[str]:
+    """Short labels in one unit, with a sign on all but the first and the last."""
+    size, unit = next((each for each in _UNITS if abs(amounts).max() >= each[0]), (1.0, ""))
+    places = 2 if unit else 0
+    texts = [
+        f"{round(amount / size, places) + 0.0:+,.{places}f}{unit}".replace("-", "−") for amount in amounts
+    ]
+    return [texts[0].lstrip("+"), *texts[1:-1], texts[-1].lstrip("+")]
+
+
+def waterfall(steps: "pd.Series[float]", ylabel: str, axes: "Axes") -> None:
+    """A bar for the first and the last amounts, and between them one for each step."""
+    amounts, places = np.asarray(steps, np.float64), np.arange(len(steps))
+    reached = np.cumsum(amounts[:-1])
+    bottoms = np.concatenate([[0.0], reached[:-1], [0.0]])
+    colours = ["C0", *("C1" if move > 0 else "C2" for move in amounts[1:-1]), "C0"]
+    size = "x-small" if len(steps) > 9 else None
+    drawn = axes.bar(places, amounts, 0.7, bottoms, color=colours)
+    axes.bar_label(drawn, _figures(amounts), padding=2, fontsize=size)
+    words = (str(name).replace("_", " ") for name in steps.index)
+    axes.set_xticks(places, [textwrap.fill(each[:1].upper() + each[1:], 11) for each in words], fontsize=size)
+    axes.hlines(reached, places[:-1] + 0.35, places[:-1] + 0.65, color="black", linewidth=0.6)
+    axes.use_sticky_edges = False
+    axes.margins(y=0.1)
+    axes.grid(axis="x", visible=False)
+    axes.set(ylabel=ylabel)
+    low, span = reached.min(), np.ptp(reached)
+    if np.abs(reached).min() > 2 * span > 0:  # from 0, the steps would be too thin to read
+        limits = (low - span / 2, low + 1.2 * span) if low > 0 else (low - 0.2 * span, low + 1.5 * span)
+        axes.set(ylim=limits, ylabel=f"{ylabel} (the axis does not start at 0)")
 
 
 def fan(paths: Vector, ylabel: str, axes: "Axes") -> None:
