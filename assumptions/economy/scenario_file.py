@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from projector import Between, InputError
 from projector.extend import LAST_MONTH, Curve, FileSpec, Inputs, Vector, note
 
+from .curves import doubt_percent, states_scale
+
 _SCENARIO = ("scenario", "path", "trial", "시나리오")
 _MONTH = ("month", "월", "경과월")
 _BOUNDS = {
@@ -17,6 +19,7 @@ _BOUNDS = {
     "interest_rate": Between(-0.5, 0.99),
     "discount": Between(1e-300, 100),
 }
+_PERIODS = {"interest_rate": "yearly", "equity_return": "months"}
 
 
 @attrs.frozen(kw_only=True)
@@ -68,8 +71,13 @@ def from_file(keys: dict[str, Any], inputs: Inputs, curve: Curve) -> StoredScena
             note(f"{table.source}: `{header}` holds no numbers, so it is not a series.")
             continue
         values = np.empty(len(cell))
-        values[cell] = table.numbers(header, bounds=_BOUNDS.get(name, Between()))
+        values[cell] = table.numbers(header, bounds=_BOUNDS.get(name, Between()), unit=_PERIODS.get(name, ""))
         series[name] = values.reshape(len(labels), months)
+        if name == "interest_rate" and setting.units != {} and not states_scale(table, header):
+            percent, fraction = (f'units = {{ "{header}" = "{text}" }}' for text in ("%", "1"))
+            doubt_percent(
+                np.median(values)[None], f"{table.source}, column `{header}`,", f"set {percent}", fraction
+            )
     if "discount" in series:
         wrong = (month == 0) & (np.abs(series["discount"][scenario, 0] - 1) > 1e-9)
         table.refuse(wrong, "discount", "month 0 is the valuation date, so its factor must be 1")

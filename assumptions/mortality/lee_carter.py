@@ -38,11 +38,9 @@ def fit_lee_carter(
 
     Name the saved fit as `improvement` in any life table of a run file.
     """
-    history, fits, trends, by_age, by_year = read_history(data, ages, years), {}, [], [], []
+    history, fits, trends, by_age, by_year = read_history(data, ages, years, central), {}, [], [], []
     for sex in history.sexes:
-        fit, quality = (
-            _poisson(history, sex) if method == "poisson" else _from_rates(history, sex, method, central)
-        )
+        fit, quality = _poisson(history, sex) if method == "poisson" else _from_rates(history, sex, method)
         error, fall = fit.sigma / math.sqrt(len(history.years) - 1), -np.expm1(fit.beta * fit.drift)
         fits[sex] = fit
         trends.append({"sex": sex, "drift": fit.drift, "standard_error": error, "sigma": fit.sigma} | quality)
@@ -74,11 +72,9 @@ def _saved(fits: dict[str, LeeCarter], history: History, method: Method) -> dict
     }
 
 
-def _from_rates(
-    history: History, sex: str, method: Method, central: bool
-) -> tuple[LeeCarter, dict[str, float]]:
+def _from_rates(history: History, sex: str, method: Method) -> tuple[LeeCarter, dict[str, float]]:
     if history.has(sex, "rate"):
-        force = history.grid(sex, "rate") if central else -np.log1p(-history.grid(sex, "rate"))
+        force = -np.log1p(-history.grid(sex, "rate"))
     elif history.has(sex, "central"):
         force = history.grid(sex, "central")
     else:

@@ -10,10 +10,9 @@ import pandas as pd
 from projector import Between, InputError
 from projector.extend import Table, Vector
 
-from .tabular import AGES, ITEM, SEX, SEX_WORDS, year_of
+from .headers import AGES, BOTH_SEXES, ITEM, SEX, SEX_WORDS, YEARS, age_column, is_central, year_of
 
-_YEARS = ("year", "연도", "시점")
-EXPECTED_HEADERS = (*AGES, *SEX, *ITEM, *_YEARS)
+EXPECTED_HEADERS = (*AGES, *SEX, *ITEM, *YEARS)
 SEX_NAMES = {"M": "male", "F": "female"}
 EITHER_SEX = "both"
 _QUANTITIES = {
@@ -22,8 +21,8 @@ _QUANTITIES = {
     "deaths": r"사망자|deaths|(?<![a-z])dx(?![a-z])",
     "exposure": r"인구|exposure|population",
 }
-_TOTAL = re.compile(r"전체|(?<![가-힣])계(?![가-힣])|total|(?<![a-z])(all|both)(?![a-z])", re.I)
 _OPEN_AGE = re.compile(r"이상|\+|over")
+_BAND = re.compile(r"\d ?세? ?([-–~∼]|to) ?\d")
 _FEWEST_YEARS = 3
 
 
@@ -64,7 +63,8 @@ class History:
         for each in (each for each in self._cells if (each.sex, each.quantity) == (sex, quantity)):
             wanted = np.isin(each.ages, self.ages) & np.isin(each.years, self.years)
             rows, header = each.rows.take(wanted), each.header
-            values = rows.numbers(header, bounds=Between(0))
+            values = rows.numbers(header, blank=True, bounds=Between(0))
+            rows.refuse(np.isnan(values), header, "it is blank; fill it in, or narrow --ages or --years")
             at = (
                 each.ages[wanted].astype(int) - self.ages[0],
                 each.years[wanted].astype(int) - self.years[0],
@@ -73,6 +73,7 @@ class History:
             rows.refuse(twice, header, "this sex, age and year is given twice; keep one series of each kind")
             if quantity in ("rate", "central"):
                 remedy = "give rates as fractions, or leave this age out with --ages"
+                remedy += "; for central rates, add --central" * (quantity == "rate")
                 rows.refuse(values >= (1 if quantity == "rate" else 10), header, f"it is too high; {remedy}")
             remedy = "narrow --ages, or give deaths and exposures and use --method poisson"
             rows.refuse((values == 0) & (not zeros), header, f"0 has no logarithm; {remedy}")
@@ -85,15 +86,30 @@ class History:
         return grid
 
 
-def read_history(table: Table, ages: tuple[int, ...] | None, years: tuple[int, ...] | None) -> History:
-    """Without `ages`, an open last age such as `100+` is left out."""
-    age = table.need(*AGES)
+def read_history(
+    table: Table, ages: tuple[int, ...] | None, years: tuple[int, ...] | None, central: bool = False
+) -> History:
+    """Without `ages`, an open last age such as `100+` is left out. With `central`, rates are central ones."""
+    age = age_column(table)
     table = table.take(~np.isin(table.texts(age), ["", "계", "전체", "total", "Total"]))
+    for band in filter(_BAND.search, table.texts(age)):
+        raise InputError(
+            f"{table.source}, column `{age}`: `{band[:40]}` is a band of ages, but the fit needs single "
+            "ages. Give a row for each age."
+        )
     cells = list(_columns(table, age))
-    # Where no heading names a quantity, the figures are rates, as in a life table.
+    # Where no heading names a quantity, the title may. Or else the figures are rates, as in a life table.
+    titled = re.search(r"(deaths|exposure)[ a-z]* \((period|cohort)", " ".join(table.titles).lower())
+    unnamed = "central" if is_central(table) else titled[1] if titled else "rate"
     cells = [each for each in cells if each.quantity] or [
-        attrs.evolve(each, quantity="rate") for each in cells
+        attrs.evolve(each, quantity=unnamed) for each in cells
     ]
+    if central and any(each.quantity == "central" for each in cells):
+        cells = [each for each in cells if each.quantity != "rate"]
+    elif central:
+        cells = [
+            attrs.evolve(each, quantity="central") if each.quantity == "rate" else each for each in cells
+        ]
     if not cells:
         raise InputError(
             f"{table.source} names no calendar years. Give it a column `year`, or a column for each year."
@@ -122,12 +138,12 @@ def _span(option: str, given: tuple[int, ...] | None, held: Vector) -> range:
 
 
 def _columns(table: Table, age: str) -> Iterator[_Cells]:
-    year, describing = table.find(*_YEARS), [table.find(*SEX), table.find(*ITEM)]
+    year, describing = table.find(*YEARS), [table.find(*SEX), table.find(*ITEM)]
     words = np.full(len(table), "", object)
     for header in filter(None, describing):
         words = words + " " + table.texts(header)
     if sex_header := describing[0]:
-        table.take(np.array([not _TOTAL.search(text) for text in table.texts(sex_header)], bool)).choices(
+        table.take(np.array([not BOTH_SEXES.search(text) for text in table.texts(sex_header)], bool)).choices(
             sex_header, list(SEX_NAMES)
         )
     for about in dict.fromkeys(words):

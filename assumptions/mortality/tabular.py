@@ -1,4 +1,4 @@
-"""Life tables in spreadsheets: by sex, select, and the layouts of Statistics Korea (KOSIS)."""
+"""Life tables in spreadsheets: by sex, select, and as statistical offices publish them."""
 
 import re
 from typing import Literal
@@ -10,27 +10,29 @@ from projector import Between, InputError, Sex
 from projector.extend import FileSpec, Inputs, Table, Vector, note
 
 from .grid import by_attained_age, by_issue_age
+from .headers import (
+    AGES,
+    ATTAINED_AGES,
+    BOTH_SEXES,
+    CENTRAL,
+    ISSUE_AGES,
+    ITEM,
+    SEX,
+    YEARS,
+    about,
+    age_column,
+    in_select_order,
+    is_aside,
+    is_central,
+    is_usual,
+    policy_year,
+    refuse_other_quantity,
+    words_of,
+    year_of,
+)
 
-AGES = ("age", "attained_age", "issue_age", "x", "각세별", "연령별", "연령", "나이", "가입연령", "도달연령")
-SEX = ("sex", "gender", "성별")
-ITEM = ("title", "item", "항목")
 _DURATION = ("duration", "policy_year", "경과년수")
-_RATE = re.compile(
-    r"사망확률|사망률|probability of dying|(?<![a-z])(n?qx?|rates?|mortality|turnover)(?![a-z])|퇴직률", re.I
-)
-_NOT_A_RATE = re.compile(
-    r"생존|여명|사망자|정지인구|surviv|expectan|central|중앙|(?<![a-z])(n?[pldem]_?x|deaths|exposure)(?![a-z])",
-    re.I,
-)
-SEX_WORDS: dict[Sex, re.Pattern[str]] = {
-    "M": re.compile(r"(?<![a-z])(males?|men|m)(?![a-z])|남", re.I),
-    "F": re.compile(r"(?<![a-z])(females?|women|f)(?![a-z])|여자|여성|(?<![가-힣])여(?![가-힣])", re.I),
-}
-_YEAR = re.compile(r"((?:19|20)\d\d) ?년?")
-_SELECT = re.compile(
-    r"(?:(?:dur(?:ation)?|year|yr|select|sel|d|y|q|경과)[ _]?)?(\d{1,2})(?: ?년차?)?\+?|(ult(?:imate)?|종국)",
-    re.I,
-)
+_EXPECTED = (*AGES, *SEX, *ITEM, "male", "female", "남자", "여자", "rate", "qx")
 _SEXES: tuple[Sex, Sex] = ("M", "F")
 
 
@@ -42,6 +44,7 @@ class TableSetting(FileSpec):
     column: str | None = None  # the header of the rates, if the file leaves that open
     year: int | None = None  # the calendar year, if the file has several
     per: Literal["one", "hundred", "thousand"] = "one"
+    central: bool | None = None  # whether the rates are central ones; by default, whether the title says so
 
 
 def read_rates(setting: TableSetting, inputs: Inputs, highest: float = 1.0) -> dict[Sex, Vector]:
@@ -49,63 +52,39 @@ def read_rates(setting: TableSetting, inputs: Inputs, highest: float = 1.0) -> d
 
     With a `highest` rate above 1, the table may hold frequencies or amounts.
     """
-    table = inputs.table(setting, (*AGES, *SEX, *ITEM, "male", "female", "남자", "여자", "rate", "qx"))
-    age = table.need(*AGES)
-    axes = (
-        age,
-        table.find(*SEX),
-        table.find(*ITEM),
-        table.find(*_DURATION),
-        table.find("year", "연도", "시점"),
-    )
-    keys = [header for header in axes if header]
-    usual = [header for header in table.headers if header not in keys and _is_usual(table, header)]
+    if setting.per != "one" and setting.units is None:
+        setting = attrs.evolve(setting, units={})  # `per` answers a unit in the title
+    table = inputs.table(setting, (*_EXPECTED, *filter(None, [setting.column])))
+    ages = {sex: age_column(table, sex) for sex in _SEXES}
+    axes = (*ages.values(), *(table.find(*names) for names in (SEX, ITEM, _DURATION, YEARS)))
+    keys = list(dict.fromkeys(filter(None, axes)))
+    usual = [header for header in table.headers if header not in keys and is_usual(table, header)]
     table = inputs.keyed(table, keys, usual + ([table.need(setting.column)] if setting.column else []))
     headers = _of_year(table, [header for header in table.headers if header not in keys], setting)
     table = _rows_of_year(table, setting)
-    found = {sex: (_rows_for(table, sex), _columns_for(table, headers, sex, setting)) for sex in _SEXES}
-    read = {*usual, *(header for _, columns in found.values() for header in columns)}
-    for header in (header for header in headers if header not in read):
-        if not (setting.column and table.holds_numbers(header)):
+    # Columns that the user has named as rates are the only ones, unless they complete a select table.
+    named = [header for header in headers if header in setting.columns and policy_year(header) is None]
+    found = {
+        sex: (_rows_for(table, sex), _columns_for(table, named or headers, sex, setting)) for sex in _SEXES
+    }
+    read = {header for _, columns in found.values() for header in columns}
+    for header in (each for each in headers if each not in read and not is_aside(table, each)):
+        if not ((setting.column or named) and table.holds_numbers(header)):
             note(
                 f"{table.source}: `{header}` is neither a column of the policies nor part of the table, "
-                "so it is not read. If it is a key, head it as the policy file does; if not, remove it."
+                "so it is not read. If it is a key, head it as the policy file does; if it holds rates, "
+                "name it with `column` or `columns`; if not, remove it."
             )
     grids = {
-        sex: _grid(rows, age, columns, setting, highest)
+        sex: _grid(rows, ages[sex], columns, setting, highest)
         for sex, (rows, columns) in found.items()
         if len(rows) and columns
     }
     if not grids:
         raise InputError(
-            f"{table.source} holds no rates beside `{age}`. Add a column `rate`, or `male` and `female`."
+            f"{table.source} holds no rates beside `{ages['M']}`. Add `rate`, or `male` and `female`."
         )
     return grids
-
-
-def _is_usual(table: Table, header: str) -> bool:
-    """Whether a header is one that life tables have. Such a one is never taken for a policy column."""
-    words = " ".join((header, *table.labels(header)))
-    return bool(
-        _NOT_A_RATE.search(words)
-        or any(word.search(words) for word in SEX_WORDS.values())
-        or _RATE.match(header)
-        or _SELECT.fullmatch(header)
-        or year_of(table, header)
-        or table.find(*AGES[2:]) == header
-    )
-
-
-def year_of(table: Table, header: str) -> int | None:
-    """The calendar year that heads a column, if one does."""
-    return next(
-        (
-            int(found[1])
-            for label in (*table.labels(header), header.split()[0])
-            if (found := _YEAR.fullmatch(label))
-        ),
-        None,
-    )
 
 
 def _chosen_year(years: set[int], table: Table, setting: TableSetting) -> int:
@@ -119,7 +98,7 @@ def _chosen_year(years: set[int], table: Table, setting: TableSetting) -> int:
 def _of_year(table: Table, headers: list[str], setting: TableSetting) -> list[str]:
     years = {header: year for header in headers if (year := year_of(table, header))}
     if not years:
-        if setting.year is not None and not table.find("year", "연도", "시점"):
+        if setting.year is not None and not table.find(*YEARS):
             raise InputError(f"{table.source} names no calendar years. Remove `year`.")
         return headers
     chosen = _chosen_year(set(years.values()), table, setting)
@@ -127,55 +106,33 @@ def _of_year(table: Table, headers: list[str], setting: TableSetting) -> list[st
 
 
 def _rows_of_year(table: Table, setting: TableSetting) -> Table:
-    header = table.find("year", "연도", "시점")
+    header = table.find(*YEARS)
     if header is None:
         return table
     years = table.numbers(header, whole=True, unit="years")
     return table.take(years == _chosen_year({int(year) for year in years}, table, setting))
 
 
-def _about(texts: list[str], sex: Sex) -> list[str]:
-    """Of some headers or items, those that give this sex's rate of dying, as far as their words tell."""
-    texts = [text for text in texts if _RATE.search(text) and not _NOT_A_RATE.search(text)] or texts
-    if any(word.search(text) for text in texts for word in SEX_WORDS.values()):
-        return [text for text in texts if SEX_WORDS[sex].search(text)]
-    return texts
-
-
 def _rows_for(table: Table, sex: Sex) -> Table:
     if header := table.find(*SEX):
-        table = table.take(~np.isin(table.texts(header), ["전체", "계", "total", "Total", "all", "All"]))
+        table = table.take(np.array([not BOTH_SEXES.fullmatch(text) for text in table.texts(header)], bool))
         table = table.take(np.asarray(table.choices(header, _SEXES) == sex))
     if header := table.find(*ITEM):
         items = table.texts(header)
-        table = table.take(np.isin(items, _about(list(dict.fromkeys(items)), sex)))
+        table = table.take(np.isin(items, about({item: item for item in items}, sex)))
     return table
 
 
 def _columns_for(table: Table, headers: list[str], sex: Sex, setting: TableSetting) -> list[str]:
     if setting.column is not None:
         return [table.need(setting.column)]
-    words = {" ".join((header, *table.labels(header))): header for header in headers}
-    columns = [words[text] for text in _about(list(words), sex)]
-    for header in filter(_NOT_A_RATE.search, columns[:1]):
-        raise InputError(
-            f"{table.source}, column `{header}`: by its header it is not the chance of leaving within a year "
-            f'(qx). Convert it, or if it is that chance, set column = "{header}".'
-        )
-    if len(columns) < 2:
-        return columns
-    found = [_SELECT.fullmatch(SEX_WORDS[sex].sub("", header).strip(" _")) for header in columns]
-    years = [int(each[1] or 999) for each in found if each]
-    numbered = sorted(year for year in years if year < 999)
-    if len(years) < len(columns) or numbered not in (
-        list(range(len(numbered))),
-        list(range(1, len(numbered) + 1)),
-    ):
-        raise InputError(
-            f'{table.source}: which of {", ".join(columns[:8])} holds the rates? Set column = "…". '
-            "A select table has a column for each policy year, headed dur_0, dur_1 and so on."
-        )
-    return [header for _, header in sorted(zip(years, columns, strict=True))]
+    headers = [header for header in headers if table.holds_numbers(header)] or headers
+    if setting.central:
+        headers = list(filter(CENTRAL.search, headers)) or headers
+    columns = about({header: words_of(table, header) for header in headers}, sex)
+    if columns and not (setting.central and CENTRAL.search(columns[0])):
+        refuse_other_quantity(table, columns[0])
+    return in_select_order(table, columns) if len(columns) > 1 else columns
 
 
 def _grid(table: Table, age: str, columns: list[str], setting: TableSetting, highest: float) -> Vector:
@@ -184,7 +141,14 @@ def _grid(table: Table, age: str, columns: list[str], setting: TableSetting, hig
     ages = table.numbers(age, whole=True, bounds=Between(0, 150), unit="age").astype(np.int64)
     duration = table.find(*_DURATION)
     select = len(columns) > 1 or duration is not None
-    rates = np.column_stack([_rates(table, header, setting, highest, blank=select) for header in columns])
+    rates = np.column_stack([_rates(table, header, setting, highest) for header in columns])
+    if not select:
+        # One sex's rates may start later than the other's, or end earlier with a rate of 1.
+        given = ages[~np.isnan(rates[:, 0])] if not np.isnan(rates).all() else ages
+        ended = _are_central(table, columns[0], setting) or rates[ages == given.max()].max() == 1
+        outside = (ages < given.min()) | (ended & (ages > given.max()))
+        table.refuse(np.isnan(rates[:, 0]) & ~outside, columns[0], "it is blank; fill it in")
+        table, ages, rates = table.take(~outside), ages[~outside], rates[~outside]
     years = np.zeros(len(ages), np.int64)
     if duration is not None:
         years = table.numbers(duration, whole=True, bounds=Between(0, 150), unit="years").astype(np.int64)
@@ -213,19 +177,36 @@ def _grid(table: Table, age: str, columns: list[str], setting: TableSetting, hig
             "Give a rate for each single age."
         )
     rows = setting.rows
-    if rows is None and table.find("issue_age", "가입연령") == age:
+    if rows is None and table.find(*ISSUE_AGES) == age:
         rows = "issue_age"
-    if rows is None and select and table.find("attained_age", "도달연령") != age:
+    if rows is None and select and table.find(*ATTAINED_AGES) != age:
         raise InputError(
             f"{table.source} is a select table, but `{age}` does not say which age its rows are. "
             'Set rows = "attained_age" or rows = "issue_age".'
         )
+    if rows == "issue_age" and len(columns) > 1 and policy_year(columns[-1]) is None:
+        raise InputError(
+            f"{table.source}, column `{columns[-1]}`: it may be the rate at each row's own age, or the one "
+            f'after its select years. If it is the latter, set columns = {{ ultimate = "{columns[-1]}" }}.'
+        )
     return by_issue_age(ages, rates) if rows == "issue_age" else by_attained_age(ages, rates)
 
 
-def _rates(table: Table, header: str, setting: TableSetting, highest: float, *, blank: bool) -> Vector:
-    given = table.numbers(header, blank=blank, bounds=Between(0))
-    rates = given / {"one": 1, "hundred": 100, "thousand": 1000}[setting.per]
+def _are_central(table: Table, header: str, setting: TableSetting) -> bool:
+    if setting.central is not None:
+        return setting.central
+    return is_central(table) and not re.match("n?q", header, re.IGNORECASE)
+
+
+def _rates(table: Table, header: str, setting: TableSetting, highest: float) -> Vector:
+    given = table.numbers(header, blank=True, bounds=Between(0), unit="yearly" if highest == 1 else "")
+    # Where the header states a scale too, it is the same one said twice.
+    stated = re.search("[%‰]|per ?(cent|1|th|mi)|pct|bp|분율|당|퍼센트", table.unit(header), re.IGNORECASE)
+    rates = given / {"one": 1, "hundred": 100, "thousand": 1000}["one" if stated else setting.per]
+    if _are_central(table, header, setting):
+        advice = 'if the rates are per thousand, set per = "thousand"'
+        table.refuse(rates > 10, header, lambda at: f"{given[at]:g} is too high for a central rate; {advice}")
+        return np.asarray(-np.expm1(-rates))  # the force of mortality is constant within a year of age
     advice = 'if the rates are per thousand or in percent, set per = "thousand" or per = "hundred"'
     table.refuse(rates > highest, header, lambda at: f"{given[at]:g} is not a probability; {advice}")
     return rates

@@ -98,8 +98,8 @@ class Health(PolicyWithExpenses):
         if self.months_left > 0:
             age_now, last = self.age(self.first_month), self.issue_age + self.years_of_cover - 1
             priced_from = self.issue_age if self.premiums == "level" else age_now
-            self.mortality.require_ages("issue_age", self.sex, age_now, last)
-            self.pricing_mortality.require_ages("issue_age", self.sex, priced_from, last)
+            self.mortality.require_ages("issue_age", self.sex, age_now, last, self.issue_age)
+            self.pricing_mortality.require_ages("issue_age", self.sex, priced_from, last, self.issue_age)
             self.claims.at(self.sex, age_now)
             self.pricing_claims.at(self.sex, priced_from)
             last = min(last, self.mortality.last_age(self.sex))
@@ -110,7 +110,7 @@ class Health(PolicyWithExpenses):
                 last,
             )
             if self.condition == "diabetic" and self.complication is not None:
-                self.complication.require_ages("issue_age", self.sex, age_now, last)
+                self.complication.require_ages("issue_age", self.sex, age_now, last, self.issue_age)
 
     def check_terms(self) -> None:
         require(

@@ -48,7 +48,9 @@ class Term(PolicyWithExpenses):
             last_age = self.issue_age + self.years_of_cover - 1
             if self.term is None:
                 last_age = max(self.mortality.last_age(self.sex), age_now)
-            self.mortality.require_ages("issue_age", self.sex, min(age_now, last_age), last_age)
+            self.mortality.require_ages(
+                "issue_age", self.sex, min(age_now, last_age), last_age, self.issue_age
+            )
 
     def death_chance(self, sim: Sim) -> float:
         year = self.policy_year(sim)

@@ -70,7 +70,7 @@ class WholeLife(Tariff):
 
     def check(self) -> None:
         age_now, table = self.issue_age + max(self.duration, 0) // 12, self.pricing_mortality
-        table.require_ages("issue_age", self.sex, self.issue_age, self.issue_age)
+        table.require_ages("issue_age", self.sex, self.issue_age, table.last_age(self.sex), self.issue_age)
         require(
             table.is_closed(self.sex),
             "",
@@ -78,7 +78,7 @@ class WholeLife(Tariff):
             table.last_age(self.sex),
         )
         table.require_ages("duration", self.sex, age_now, age_now)
-        self.mortality.require_ages("issue_age", self.sex, age_now, table.last_age(self.sex))
+        self.mortality.require_ages("issue_age", self.sex, age_now, table.last_age(self.sex), self.issue_age)
         require(
             self.issue_age + self.years_of_cover >= 99,
             "term",

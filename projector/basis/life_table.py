@@ -21,14 +21,18 @@ ULTIMATE = 1000
 _CLOSING_AGE = 100
 _OLDEST = 300  # past any age that a projection can reach
 _OUTSIDE = "the table has no rate for sex {} at age {} in policy year {}; it covers ages {} to {}"
+_NOT_SELECTED = (
+    "the select table has no rate for issue age {} in policy year {}; mend the age, or extend the table"
+)
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class LifeTable:
-    """Mortality. A table that reaches age 100 is closed: its last age has a rate of 1, however it is scaled.
+    """Mortality: yearly chances of dying. For incidence or turnover, use `AgeRates`.
 
-    `age` is always the attained age, and `policy_year` counts completed years. An age outside the table is
-    an error.
+    A table that reaches age 100, or ends with a rate of 1, is closed: its last age has a rate of 1, however
+    it is scaled. `age` is always the attained age, and `policy_year` counts completed years. An age outside
+    the table is an error.
     """
 
     _closes: ClassVar[bool] = True
@@ -73,7 +77,8 @@ class LifeTable:
         for sex, given in rates.items():
             at, (held,) = int(sex == "F"), np.nonzero(~np.isnan(given).all(axis=1))
             grid[at, : len(given)] = np.pad(given, ((0, 0), (0, columns - given.shape[1])), "edge")
-            edges[at] = held[0], held[-1], held[-1] if cls._closes and held[-1] >= _CLOSING_AGE else -1
+            ends = held[-1] >= _CLOSING_AGE or np.nanmax(given[held[-1]]) == 1
+            edges[at] = held[0], held[-1], held[-1] if cls._closes and ends else -1
         flat = grid.ravel()
         return cls(yearly=flat, monthly=flat, ages=ages, columns=columns, edges=edges.ravel()).changed(
             1.0, 0.0
@@ -113,10 +118,11 @@ class LifeTable:
         """Whether nobody outlives the last age."""
         return bool(self._edges[2 if sex == "M" else 5] >= 0)
 
-    def require_ages(self, column: str, sex: Sex, first: int, last: int) -> None:
+    def require_ages(self, column: str, sex: Sex, first: int, last: int, issue_age: int = -1) -> None:
         """For a product's `check`: refuse a policy that needs ages `first` to `last` if the table lacks some.
 
-        Ages beyond a closed table's end are never reached, so they do no harm.
+        Ages beyond a closed table's end are never reached, so they do no harm. With `issue_age`, the age in
+        policy year 0, a select table must also have each of those ages in its own policy year.
         """
         low, high = self.first_age(sex), self.last_age(sex)
         require(high >= 0, column, "the table has no rates for sex {}; add them", sex)
@@ -128,6 +134,11 @@ class LifeTable:
             low,
             high,
         )
+        if issue_age >= 0 and self._columns > 1:
+            for age in range(max(first, issue_age), min(last, high) + 1):
+                row = age if sex == "M" else self._ages + age
+                rate = self._yearly[row * self._columns + min(age - issue_age, self._columns - 1)]
+                require(rate >= 0.0, column, _NOT_SELECTED, issue_age, age - issue_age)
 
     def rate(self, sex: Sex, age: int, policy_year: int = ULTIMATE, years_ahead: int = 0) -> float:
         """The yearly rate for a tariff: improvement, if any, is that of the central path in `years_ahead`."""
@@ -193,7 +204,7 @@ class LifeTable:
 
 @attrs.frozen(eq=False, kw_only=True)
 class AgeRates(LifeTable):
-    """Other yearly chances by age, such as turnover. The table is never closed."""
+    """Other yearly chances by age, such as incidence or turnover. The table is never closed."""
 
     _closes: ClassVar[bool] = False
 

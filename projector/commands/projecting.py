@@ -109,6 +109,7 @@ def scenarios(source: Path, format: str | None, output: Path | None, **keys: Any
 @click.option("--year", type=int, help="The calendar year, if the file has several.")
 @click.option("--part", type=int, help="The part of a published table, if it has several.")
 @click.option("--per", type=click.Choice(["one", "hundred", "thousand"]))
+@click.option("--central/--no-central", default=None, help="Whether they are central rates, not chances.")
 @options.reading
 @options.output
 def table(source: str | None, format: str | None, output: Path | None, **keys: Any) -> None:

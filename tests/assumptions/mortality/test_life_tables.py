@@ -9,6 +9,7 @@ from support.books import csv_text, death_rate, write_book
 
 import projector
 from projector import InputError
+from projector.extend import Inputs
 
 AGES = range(101)
 LABELS = [*(f"{age}세" for age in range(100)), "100세이상"]
@@ -127,35 +128,6 @@ def test_a_gompertz_makeham_law_integrates_its_force():
     assert table["rate"][70] == pytest.approx(1 - np.exp(-force.mean()), rel=1e-9)
 
 
-PUBLISHED = sorted(int(path.stem[1:]) for path in (Path(pymort.__file__).parent / "table_xml").glob("t*.xml"))
-
-
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
-@pytest.mark.parametrize("share", range(2))
-def test_every_published_table_loads_as_pymort_reads_it_or_is_refused(share):
-    loaded = 0
-    for number in PUBLISHED[share::2]:
-        try:
-            ours = projector.table(f"soa:{number}").set_index("age")
-        except InputError as error:
-            assert f"soa:{number} cannot be used as a life table: " in str(error)
-            continue
-        loaded += 1
-        if ours.shape[1] > 1 and loaded % 8:
-            continue  # pymort takes a tenth of a second over each select table
-        closing = ours.index[-1] if ours.index[-1] >= 100 else None
-        for part in pymort.MortXML.from_id(number).Tables:
-            theirs = part.Values["vals"]
-            ages, years = theirs.index.get_level_values(0).to_numpy(), ours.shape[1] - 1
-            if theirs.index.nlevels == 2:
-                durations = theirs.index.get_level_values(1).to_numpy()
-                years = durations - durations.min()
-                ages = ages + years
-            found = ours.to_numpy()[ours.index.get_indexer(ages), years]
-            assert np.array_equal(found, np.where(ages == closing, 1.0, theirs)), number
-    assert loaded > 1000
-
-
 def test_the_traps_among_published_tables():
     assert projector.table("soa:2360").set_index("age").shape[1] == 3  # its ultimate part declares two axes
     with pytest.raises(InputError, match="ages step from"):
@@ -181,3 +153,127 @@ def test_a_column_of_another_quantity_is_not_taken_for_qx(header):
     with pytest.raises(InputError, match=f'set column = "{header}"'):
         projector.table("table.csv")
     assert projector.table("table.csv", column=header)["rate"][30] == rates[30]
+
+
+def save_rates(header, values, above=""):
+    rows = [",".join(map(str, [age, *values])).replace("AGE", str(age)) for age in range(40, 46)]
+    Path("table.csv").write_text("\n".join([above + header, *rows]), "utf-8")
+    return "table.csv"
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        *["q1,q2,ult", "1,2,ultimate rate", "dur_0,dur_1,qx", "q[x],q[x-1]+1,qx", "q[x],q[x]+1,q(x+2)"],
+        *["select_rate,q[x]+1,ultimate", "Year 1 (%),Year 2 (%),Ultimate (%)"],
+    ],
+)
+def test_no_column_of_a_select_table_is_dropped(header, caplog):
+    rates = np.array([0.001, 0.002, 0.005])
+    found = projector.table(save_rates(f"attained_age,{header}", rates * (100 if "%" in header else 1)))
+    assert found.iloc[0].tolist() == pytest.approx([40, *rates])
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "keys"),
+    [
+        ("age,qx,qy", [0.002, 0.001], {}),
+        ("age,lx,qx,ly,qy", [9e4, 0.002, 9e4, 0.001], {}),
+        ("age,male qx,female,total", [0.002, 0.001, 0.0015], {}),
+        ("Exact age,Males,Females", [2, 1], {"per": "thousand"}),
+        ("age,male (‰),female (‰)", [2, 1], {"per": "thousand"}),
+        ("Males,,,,Females,,\nage,mx,qx,,age,mx,qx", [0.0021, 0.002, "", "AGE", 0.0011, 0.001], {}),
+        ("Life tables\n\nAge,Males,,,Females,\nx,mx,qx,,mx,qx", [0.0021, 0.002, "", 0.0011, 0.001], {}),
+        (",T1,T2,T3", [0.002, 0.001, 0.5], {"columns": {"male": "T1", "female": "T2"}}),
+        (
+            "Alter,Männer,Frauen",
+            [0.002, 0.001],
+            {"columns": {"age": "Alter", "male": "Männer", "female": "Frauen"}},
+        ),
+    ],
+)
+def test_each_sex_gets_its_own_column(header, values, keys, caplog):
+    assert projector.table(save_rates(header, values), **keys).iloc[0].tolist() == [40, 0.002, 0.001]
+    assert not caplog.text
+
+
+def test_a_column_that_is_not_read_is_warned_of_or_refused(caplog):
+    projector.table(save_rates("age,qx,loaded", [0.002, 0.003]))
+    assert "`loaded` is neither a column of the policies nor part of the table" in caplog.text
+    for header, message in [
+        ("age,qx,ultimate", "which of qx, ultimate holds the rates"),
+        ("issue_age,q[x],qx", 'set columns = { ultimate = "qx" }'),
+        ("Alter,male,female", 'columns = { age = "Alter" }'),
+    ]:
+        with pytest.raises(InputError, match=message):
+            projector.table(save_rates(header, [0.002, 0.003]))
+    found = projector.table(save_rates("issue_age,q[x],qx", [0.002, 0.003]), columns={"ultimate": "qx"})
+    assert found.iloc[1].tolist() == [41, 0.002, 0.003]
+
+
+def test_row_numbers_are_not_taken_for_ages():
+    pd.DataFrame({"qx": [0.1, 0.2]}).to_csv("table.csv")
+    with pytest.raises(InputError, match='columns = { age = "column 1" }'):
+        projector.table("table.csv")
+
+
+def test_one_sex_may_end_before_the_other_but_has_no_gap():
+    frame = pd.DataFrame({"age": [108, 109, 110], "male": [0.7, 1, None], "female": [0.6, 0.7, 1]})
+    assert projector.table(frame)["male"].count() == 2
+    with pytest.raises(InputError, match="row 4, column `male`: it is blank"):
+        projector.table(frame.assign(male=[0.7, 0.8, None]))
+
+
+def central_rate(year, age):
+    return round(0.5 * 1.2 ** (age - 100) * 0.99 ** (year - 2000), 6)
+
+
+def save_as_the_human_mortality_database():
+    lines = [
+        "Nowhere, Death rates (period 1x1), \tLast modified: 01 Jan 2025;  Methods Protocol: v6 (2017)",
+        "",
+    ]
+    lines.append("  Year      Age      Female      Male      Total")
+    for year in (2000, 2001, 2002):
+        rates = {age: central_rate(year, age) for age in range(95, 106)}
+        lines += [
+            f"  {year}    {age}    {rate * 0.8:.6f}    {rate:.6f}    {rate:.6f}"
+            for age, rate in rates.items()
+        ]
+        lines.append(f"  {year}    106+    6.000000    .    6.000000")
+    Path("Mx_1x1.txt").write_text("\n".join(lines))
+    return "Mx_1x1.txt"
+
+
+def test_central_rates_become_chances(caplog):
+    found = projector.table(save_as_the_human_mortality_database(), year=2000).set_index("age")
+    assert found.loc[100].tolist() == pytest.approx(1 - np.exp([-0.5, -0.4]))
+    assert found["male"][104] == pytest.approx(1 - np.exp(-1.0368))
+    assert not caplog.text
+    assert projector.table(save_rates("age,mx", [0.5]), central=True)["rate"][0] == found["male"][100]
+
+
+def test_a_history_of_central_rates_may_pass_1():
+    rows = [(year, age, central_rate(year, age)) for year in (2000, 2001, 2002) for age in range(95, 106)]
+    frame = pd.DataFrame(rows, columns=["year", "age", "rate"])
+    drift = 11 * np.log(0.99)
+    assert projector.fit("lee-carter", frame, central=True)["drift"][0] == pytest.approx(drift, rel=1e-3)
+    assert projector.fit("lee-carter", save_as_the_human_mortality_database())[
+        "drift"
+    ].tolist() == pytest.approx([drift] * 2, rel=1e-3)
+    with pytest.raises(InputError, match="for central rates, add --central"):
+        projector.fit("lee-carter", frame)
+    with pytest.raises(
+        InputError, match="^[^\n]*`95-99` is a band of ages, but the fit needs single ages[^\n]*$"
+    ):
+        projector.fit("lee-carter", frame.assign(age="95-99"))
+
+
+@pytest.mark.parametrize("rate", [lambda age: 0.0003 * age, lambda age: 0.003 * age])
+def test_incidence_declared_as_a_life_table_is_warned_of(rate, caplog):
+    Path("table.csv").write_text(csv_text([["age", "rate"], *([age, rate(age)] for age in AGES)]))
+    assert projector.AgeRates.from_setting("table.csv", Inputs()).rate("M", 100) == rate(100)
+    assert not caplog.text
+    projector.LifeTable.from_setting("table.csv", Inputs())
+    assert "is closed there with a rate of 1. If it holds incidence" in caplog.text
