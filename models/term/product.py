@@ -3,6 +3,8 @@
 from typing import Annotated
 
 from projector import (
+    ACQUISITION_COSTS,
+    COVERAGE_UNITS,
     Age,
     Amount,
     Between,
@@ -66,14 +68,17 @@ class Term(PolicyWithExpenses):
     @scheduled(month=Policy.issue_month)
     def issue(self, sim: Sim) -> None:
         sim.post(EXPENSE, -self.acquisition_expense)
+        sim.post(ACQUISITION_COSTS, self.acquisition_expense)
 
     @every(months=1, start=Policy.issue_month)
     def pay_premium(self, sim: Sim) -> None:
         sim.post(IN_FORCE, 1.0)
+        sim.post(COVERAGE_UNITS, self.sum_assured * self.cover(sim))
         if self.premium_due(sim):
             sim.post(PREMIUM, self.premium)
             if self.policy_month(sim) < 12:
                 sim.post(COMMISSION, -self.first_year_commission * self.premium)
+                sim.post(ACQUISITION_COSTS, self.first_year_commission * self.premium)
         sim.post(EXPENSE, -self.maintenance(sim))
 
     @decrement(chance=death_chance, months=1, start=Policy.issue_month)

@@ -62,6 +62,13 @@ output = together(
     click.option("--output", type=PATH, metavar="FILE", help="Write a .csv, .xlsx, .parquet or .json file."),
     guarded,
 )
+findings = together(
+    click.option(
+        "--table", metavar="NAME", help="One of the tables; csv and json give the first by default."
+    ),
+    click.option("--report", type=PATH, metavar="FILE", help="Write the charts and tables as HTML."),
+    output,
+)
 run_file = together(
     click.argument("source", metavar="RUN.toml", type=PATH),
     click.option(

@@ -12,14 +12,6 @@ from . import options
 from .options import given
 from .terminal import show_findings
 
-_FINDINGS = options.together(
-    click.option(
-        "--table", metavar="NAME", help="One of the tables; csv and json give the first by default."
-    ),
-    click.option("--report", type=options.PATH, metavar="FILE", help="Write the charts and tables as HTML."),
-    options.output,
-)
-
 
 class _Registered(click.Group):
     def __init__(
@@ -74,7 +66,7 @@ def _option(option: Any) -> Callable[[Any], Any]:
 def _study(name: str, function: Any) -> Callable[..., None]:
     from ..studies.registered import studied, takes_run
 
-    @_FINDINGS
+    @options.findings
     def command(
         table: str | None,
         report: Path | None,
@@ -96,7 +88,7 @@ def _fit(name: str, function: Any) -> Callable[..., None]:
         "--save", type=options.PATH, metavar="FILE", help="Save the fit as TOML, for a run file to name."
     )
     @options.reading
-    @_FINDINGS
+    @options.findings
     def command(
         data: Path,
         save: Path | None,
