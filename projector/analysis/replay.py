@@ -1,6 +1,7 @@
 """Rebuild a run from what a ledger stored, and project it again. No code is taken from the ledger."""
 
 import functools
+import json
 import os
 from collections import defaultdict
 from collections.abc import Sequence
@@ -18,6 +19,7 @@ from ..errors import LedgerError, ProductError
 from ..inputs.policies import Policies
 from ..inputs.policy_columns import with_defaults
 from ..inputs.policy_store import Chunks, decode
+from ..inputs.riders import Riders
 from ..inputs.run_file import Run, contents_of, rebuilt_run
 from ..ledger.reader import StoredBook, StoredRun
 from ..notes import note
@@ -45,6 +47,16 @@ def stored_chunks(stored: StoredRun, book: StoredBook, rows: Sequence[int] | Non
     return chunks
 
 
+def stored_riders(stored: StoredRun, book: StoredBook) -> tuple[str, Riders | None]:
+    """What a book's product calls its riders, and the stored riders, if it has any."""
+    for file in stored.rows("rider_files", book):
+        held = [row for row in stored.inputs("riders") if row["name"] == book.name]
+        chunks = Chunks([functools.partial(stored.ledger.blob, row["sha256"]) for row in held])
+        headers, firsts = json.loads(file["headers"]), [row["start"] for row in held]
+        return file["field"], Riders(file["file"], headers, chunks[0].iloc[:0], chunks, firsts)
+    return "", None
+
+
 @attrs.frozen(eq=False)
 class Replay:
     """One stored book, ready to be projected again."""
@@ -61,9 +73,12 @@ class Replay:
             book.policy_file, stored_chunks(stored, book), Problems(book.policy_file), book.header_names
         )
         own = _own_product(book, products) if names_a_file(book.product) else None
+        riders = stored_riders(stored, book)[1]
         title = f"{stored.ledger.path}, run `{stored.name}`"
         replay = cls(
-            stored, book, rebuilt_run(title, stored.document, stored.what_if, files, book.name, policies, own)
+            stored,
+            book,
+            rebuilt_run(title, stored.document, stored.what_if, files, book.name, policies, own, riders),
         )
         product = contents_of(replay.run).books[book.name].product
         if replay.source_changed:

@@ -1,6 +1,7 @@
 """`runs` and `value`."""
 
 import datetime
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,21 +11,26 @@ import pandas as pd
 from ..basis.curves import Curve
 from ..basis.settings import structure, under
 from ..basis.sources import Files, Inputs
-from ..errors import InputError, suggest
+from ..errors import InputError
 from ..inputs.economy_table import build_curve
 from ..inputs.overrides import plain_values
-from ..inputs.policies import as_table
+from ..inputs.policies import Policies
+from ..ledger.digests import BULK_COLUMNS, bulk_rows
 from ..ledger.reader import LedgerPath, StoredRun, open_ledger
 from ..notes import note
+from ..projecting.by_column import BookValues, by_column, in_order
+from ..projecting.projection import values_of
 from ..projecting.totals import PERCENTILES, TOTAL_VIEWS, policy_key, with_net
 from ..tables.cells import plain
-from .replay import OwnProducts, Replay, stored_chunks
+from ..tables.numbers import Vector
+from ..tables.problems import Problems
+from .replay import OwnProducts, Replay, stored_chunks, stored_riders
 
 _RUNS = """
 SELECT runs.name AS run, base, created, valuation_date, mode, seed, scenarios,
     group_concat(DISTINCT product) AS products, group_concat(DISTINCT engine) AS engine,
     sum(policies) AS policies,
-    sum((SELECT count(DISTINCT row) FROM skipped WHERE book = books.id)) AS skipped,
+    sum((SELECT count(DISTINCT file || ':' || row) FROM skipped WHERE book = books.id)) AS skipped,
     sum(net) AS net
 FROM runs JOIN books ON books.run = runs.id WHERE ? IS NULL OR runs.name = ? OR substr(runs.name, 1, ?) = ?
 GROUP BY runs.id ORDER BY runs.id
@@ -52,8 +58,9 @@ def value(
     percentiles: Sequence[float] = PERCENTILES,
     product: OwnProducts = None,
 ) -> pd.DataFrame:
-    """Present values by total, policy, month, year, scenario, percentile, book, group, or a policy column.
+    """Present values by total, policy, month, year, scenario, percentile, book, group, or a column.
 
+    The column is a policy's or a rider's. By the name of the riders, such as `coverages`, each has a row.
     `rate`, or a `curve` written as in a run file, replaces the discounting and nothing else.
     """
     if not isinstance(by, str):
@@ -99,19 +106,14 @@ def valued(
     if by in TOTAL_VIEWS:
         return stored.totals(curve).table(by, percentiles)
     kinds = [kind for book in stored.books for kind in book.kinds]
-    if by != "policy" and all(plain(book.group_column or "") == plain(by) for book in stored.books):
-        keys, table = {}, stored.totals(curve).table("group")
-        labels: Any = table["group"].to_numpy()
-    else:
-        labels = None if by == "policy" else _labels(stored, by)
+    if by == "policy":
         table = _policies(stored, curve, products)
-        keys = {key: table[key] for key in policy_key(len(stored.books))}
-    if labels is not None:
-        table = table.groupby(labels).sum(numeric_only=True)
-        numbers = pd.to_numeric(table.index.to_series(), errors="coerce")
-        table = table.iloc[np.argsort(numbers.to_numpy(), kind="stable")]
-        keys = {by: table.index.to_series()}
-    return with_net(dict(keys), table, kinds, "discounted_measure")
+        return with_net(
+            {key: table[key] for key in policy_key(len(stored.books))}, table, kinds, "discounted_measure"
+        )
+    if all(plain(book.group_column or "") == plain(by) for book in stored.books):
+        return in_order(by, stored.totals(curve).table("group").set_index("group"), kinds)
+    return by_column(by, [_book_values(stored, book, curve, products) for book in stored.books], kinds)
 
 
 def _policies(stored: StoredRun, curve: Curve | None, products: OwnProducts) -> pd.DataFrame:
@@ -126,17 +128,28 @@ def _policies(stored: StoredRun, curve: Curve | None, products: OwnProducts) -> 
     return pd.concat(parts, ignore_index=True).reindex(columns=["policy_id", "book", *names]).fillna(0.0)
 
 
-def _labels(stored: StoredRun, column: str) -> Any:
-    labels, known = [], ["policy", *TOTAL_VIEWS]
-    for book in stored.books:
-        for frame in stored_chunks(stored, book):
-            table = as_table(frame, book.policy_file, book.header_names)
-            header = table.find(column)
-            known += table.headers
-            labels.append(table.texts(header) if header else np.full(len(frame), None))
-    found = np.concatenate(labels)
-    if pd.isna(found).all():
-        raise InputError(
-            f"`{column}` is neither a view nor a policy column. {suggest(column, dict.fromkeys(known))}"
-        )
-    return np.where(pd.isna(found), "", found)
+def _book_values(
+    stored: StoredRun, book: StoredBook, curve: Curve | None, products: OwnProducts
+) -> BookValues:
+    @functools.cache
+    def replayed() -> BookValues:
+        return values_of(Replay.of(stored, book, products).project(curve=curve), book.name)
+
+    def values(table: str) -> Vector:
+        if curve is not None:
+            again = replayed()
+            found = again.values() if table == "policies" else again.rider_values()
+            return (
+                pd.DataFrame(found, columns=again.kinds).reindex(columns=book.valued).fillna(0.0).to_numpy()
+            )
+        pieces = bulk_rows(stored.ledger.database.conn, table, book.id, len(book.valued))
+        parts = [np.array(columns[len(BULK_COLUMNS[table]) :], float).T for columns in pieces]
+        return np.concatenate([np.zeros((0, len(book.valued))), *parts])
+
+    policies = Policies(
+        book.policy_file, stored_chunks(stored, book), Problems(book.policy_file), book.header_names
+    )
+    field, riders = stored_riders(stored, book)
+    return BookValues(
+        book.name, book.valued, policies, lambda: values("policies"), field, riders, lambda: values("riders")
+    )

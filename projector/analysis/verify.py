@@ -56,7 +56,10 @@ def _run(stored: StoredRun, replay_all: bool, products: OwnProducts) -> Iterator
     ledger, connection = stored.ledger, stored.ledger.database.conn
     found = small_digests(connection, stored.row["id"])
     for book in stored.books:
-        for table, slots in (("policies", len(book.valued)), ("totals", len(book.kinds))):
+        long = {"policies": len(book.valued), "totals": len(book.kinds)}
+        for table, slots in (
+            long | {"riders": len(book.valued) for _ in stored.rows("rider_files", book)}
+        ).items():
             digest = ColumnDigest()
             for columns in bulk_rows(connection, table, book.id, slots):
                 digest.update(columns)

@@ -17,6 +17,7 @@ _NOT_COVERED = {"runs": ("name", "base"), "books": ("first_policy",)}
 _ALWAYS = ("kinds", "skipped", "allocations", "events", "inputs", "calendar")
 BULK_COLUMNS = {
     "policies": ("policy_id", "label"),
+    "riders": ("position", "policy_id", "rider_id"),
     "totals": ("label", "scenario", "month", "discount"),
 }
 # The rows of book ?1.
@@ -26,6 +27,7 @@ POLICIES_OF_BOOK = (
 )
 _BULK_ROWS = {
     "policies": f"{POLICIES_OF_BOOK} ORDER BY id",
+    "riders": "riders WHERE book = ? ORDER BY position",
     "totals": "totals WHERE book = ? ORDER BY label, scenario, month",
 }
 
@@ -65,14 +67,14 @@ class ColumnDigest:
 
 
 def bulk_columns(table: str, slots: int) -> list[str]:
-    """The columns of `policies` or `totals` that a book with this many stored kinds uses."""
+    """The columns of a long table that a book with this many stored kinds uses."""
     return [*BULK_COLUMNS[table], *(f"v{slot}" for slot in range(slots))]
 
 
 def bulk_rows(
     connection: sqlite3.Connection, table: str, book: int, slots: int
 ) -> Iterator[list[tuple[Any, ...]]]:
-    """A book's rows of `policies` or `totals`, in order, as columns, a piece at a time."""
+    """A book's rows of one of the long tables, in order, as columns, a piece at a time."""
     columns = ", ".join(bulk_columns(table, slots))
     cursor = connection.execute(f"SELECT {columns} FROM {_BULK_ROWS[table]}", (book,))
     while rows := cursor.fetchmany(50_000):
@@ -80,7 +82,7 @@ def bulk_rows(
 
 
 def small_digests(connection: sqlite3.Connection, run: int) -> dict[str, str]:
-    """The digests of every part of a run but its policies and totals, from the rows as stored."""
+    """The digests of every part of a run but its long tables, from the rows as stored."""
     books = connection.execute("SELECT id, name FROM books WHERE run = ?", (run,)).fetchall()
     parts = {"manifest": ("runs", "id", run)}
     for table, schema in tables().items():

@@ -12,8 +12,9 @@ from sqlite_utils import Database
 from ..contracts.kept_source import source_of
 from ..contracts.notebook_source import NoSource
 from ..engine.driver import check_cells
-from ..engine.work import Batch, TaskResult
+from ..engine.work import Batch, RiderRows, TaskResult
 from ..errors import ProductError
+from ..inputs.riders import RIDER_ID
 from ..inputs.run_file import Run, contents_of, portable_document
 from ..notes import collected, note
 from ..projecting.preparing import PreparedBook
@@ -114,9 +115,28 @@ class RunWriter:
             self._input("policies", book.name, content, start)
         for name, content in book.loaded.sources.items():
             self._input("product", name, content)
+        faults = [("", policies.skipped)]
+        if book.riders and book.product.riders:
+            riders = book.riders()
+            file = {
+                "field": book.product.riders.field,
+                "file": riders.source,
+                "headers": _json(riders.headers),
+            }
+            self._insert("rider_files", book=key, **file)
+            for content, start in riders.encoded():
+                self._input("riders", book.name, content, start)
+            faults.append((riders.source, policies.skipped_riders))
         skipped = (
-            {"row": each.row, "policy_id": policy, "header": each.column, "reason": each.message}
-            for each, policy in policies.skipped
+            {
+                "row": each.row,
+                "policy_id": policy,
+                "header": each.column,
+                "reason": each.message,
+                "file": name,
+            }
+            for name, found in faults
+            for each, policy in found
         )
         self._append("skipped", _BookRows(key), skipped)
         return key
@@ -134,14 +154,16 @@ class RunWriter:
     def _bulk(self, table: str, book: _BookRows, keys: list[Any], values: Vector) -> None:
         """Many rows to a statement, which is about twice as fast as one row to each.
 
-        Binding is most of the cost, so the book, and a label that is blank throughout, go into the SQL.
+        Binding is most of the cost, so the book, a blank label and riders' zeros go into the SQL.
         """
         book.digests[table].update([*keys, *values.T])
         columns = dict(zip(bulk_columns(table, values.shape[1]), [*keys, *values.T], strict=True))
-        fixed = {"book": str(book.id)} if table == "totals" else {}
-        if not any(columns["label"]):
+        fixed = {} if table == "policies" else {"book": str(book.id)}
+        if table == "riders":
+            fixed |= {f"v{slot}": "0.0" for slot in np.flatnonzero(~values.any(axis=0))}
+        elif not any(columns["label"]):
             fixed["label"] = "''"
-            del columns["label"]
+        columns = {name: cells for name, cells in columns.items() if name not in fixed}
         width = len(columns)
         flat: list[Any] = [None] * (width * len(values))
         for at, cells in enumerate(columns.values()):
@@ -177,6 +199,17 @@ class RunWriter:
             book.net += means[:, : product.cash_flows].sum()
             keys = [batch.policies["policy_id"].to_numpy().tolist(), labels]
             self._bulk("policies", book, keys, means[:, : product.discounted])
+            if batch.riders:
+                self._riders(book, batch.riders, batch, result.rider_values[:, : product.discounted])
+
+    def _riders(self, book: _BookRows, riders: RiderRows, batch: Batch, values: Vector) -> None:
+        book.digests.setdefault("riders", ColumnDigest())
+        if len(values):
+            start = book.positions.get("riders", 0)
+            book.positions["riders"] = start + len(values)
+            owners = np.repeat(batch.policies["policy_id"].to_numpy(), np.diff(riders.starts))
+            keys = [np.arange(start, start + len(values)), owners.tolist(), riders.rows[RIDER_ID].tolist()]
+            self._bulk("riders", book, keys, values)
 
     def close(self) -> None:
         """See `Sink`."""

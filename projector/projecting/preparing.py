@@ -90,9 +90,11 @@ def _prepared(run: Run, book: Book, by_scenario: bool, traced: bool) -> Prepared
     lives = contents_of(run).cache.lives_with(policies.chunks.size * plan.economy.count)
     name, runner = choose_runner(book.product, engine, lives, reason)
     policies = book.checked(policies, runner)
-    if policies.problems.found:
-        rows = {each.row for each in policies.problems.found}
-        note(f"{policies.source}: skipping {len(rows):,} bad {'row' if len(rows) == 1 else 'rows'}.")
+    files = [(policies.source, policies.problems.found)]
+    files += [(book.riders().source, [each for each, _ in policies.skipped_riders])] if book.riders else []
+    for source, faults in files:
+        if rows := {each.row for each in faults}:
+            note(f"{source}: skipping {len(rows):,} bad {'row' if len(rows) == 1 else 'rows'}.")
     return PreparedBook(book, policies, plan, name, runner)
 
 

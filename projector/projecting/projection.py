@@ -13,6 +13,7 @@ from ..inputs.opening import loaded
 from ..inputs.run_file import Run, Source, contents_of
 from ..tables.notebook import as_html, as_text
 from ..tables.numbers import Vector
+from .by_column import BookValues, by_column
 from .preparing import PreparedBook, prepare
 from .streaming import Sink, connected, stream_results
 from .totals import PERCENTILES, TOTAL_VIEWS, KindInfo, Totals, policy_key, standard_error, with_net
@@ -34,6 +35,8 @@ class Projection:
             Totals(kinds, contents_of(run).economy.count, contents_of(run).economy.antithetic),
         )
         self._policies: dict[str, list[tuple[Any, Vector]]] = {name: [] for name in kinds}
+        self._riders: dict[str, list[Vector]] = {name: [] for name in kinds}
+        self._prepared: dict[str, PreparedBook] = {}
         self._blocks: list[Vector] = []
         self._outcomes: list[tuple[str, Vector]] = []
         self._trail: list[dict[str, Any]] = []
@@ -58,7 +61,7 @@ class Projection:
         if by == "policy":
             return self._by_policy()
         if by not in TOTAL_VIEWS:
-            raise InputError(f"There is no view `{by}`. {suggest(by, ('policy', *TOTAL_VIEWS))}")
+            return by_column(by, list(map(self._values_of, self._prepared)), self._totals.all_kinds)
         if by == "month":
             self._totals.discount = contents_of(self._run).economy.mean_discount(self._totals.months)
         return self._totals.table(by, percentiles)
@@ -99,6 +102,19 @@ class Projection:
             self._allocations, columns=["book", "policy_id", "scenario", "month", "amount", "granted"]
         )
 
+    def _values_of(self, name: str) -> BookValues:
+        book, policies = self._prepared[name].book, self._prepared[name].policies
+        product, valued = book.product, book.product.discounted
+        return BookValues(
+            name,
+            [kind.name for kind in product.kinds[:valued]],
+            policies,
+            lambda: np.concatenate([means[:, :valued] for _, means in self._policies[name]]),
+            product.riders.field if product.riders else "",
+            book.riders() if book.riders else None,
+            lambda: np.concatenate(self._riders[name]),
+        )
+
     def _by_policy(self) -> pd.DataFrame:
         parts = []
         for book, held in self._policies.items():
@@ -124,12 +140,19 @@ class _Collector:
             into._blocks.append(result.values)
         if means is not None:
             into._policies[book].append((batch.policies["policy_id"].to_numpy(), means))
+            into._riders[book].append(result.rider_values[:, : prepared.book.product.discounted])
+            into._prepared[book] = prepared
             if into._blocks:
                 into._outcomes.append((book, np.concatenate(into._blocks)))
                 into._blocks.clear()
 
     def close(self) -> None:
         pass
+
+
+def values_of(projection: Projection, book: str) -> BookValues:
+    """The present values of one book's policies and riders."""
+    return projection._values_of(book)
 
 
 def project(

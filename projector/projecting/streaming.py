@@ -4,6 +4,8 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
+import numpy as np
+
 from ..engine.driver import Worker, cores, on_threads
 from ..engine.work import Batch, TaskResult
 from ..inputs.run_file import Run, contents_of, replaced
@@ -16,7 +18,10 @@ class Sink(Protocol):
     """Takes one run's results, book by book, always in the same order."""
 
     def add(self, prepared: PreparedBook, batch: Batch, result: TaskResult, means: Vector | None) -> None:
-        """Take a result. With a batch's last come its policies' values, averaged over the scenarios."""
+        """Take a result. With a batch's last come its policies' values, averaged over the scenarios.
+
+        The `rider_values` of that last result are then such averages too.
+        """
 
     def close(self) -> None:
         """Nothing more will come."""
@@ -50,11 +55,15 @@ def _stream(run: Run, books: Sequence[PreparedBook], sinks: Sequence[Sink], titl
     total = sum(prepared.policies.chunks.size for prepared in books) * scenarios
     for prepared in books:
         summed: Vector | float = 0.0
+        of_riders: Vector | float = 0.0
         one_off_met = select_unused = slowed = False
         for batch, result in _results(run, prepared):
             summed = summed + (result.values.sum(axis=0) if prepared.plan.by_scenario else result.values[0])
             last = result.first + len(result.discount) > scenarios
             means = summed / scenarios if last and not isinstance(summed, float) else None
+            of_riders = of_riders + result.rider_values
+            if last:
+                result.rider_values, of_riders = np.asarray(of_riders / scenarios), 0.0
             for sink in sinks:
                 sink.add(prepared, batch, result, means)
             summed = 0.0 if last else summed
