@@ -16,7 +16,7 @@ from ..inputs.economy_table import build_curve
 from ..inputs.overrides import plain_values
 from ..inputs.policies import Policies
 from ..ledger.digests import BULK_COLUMNS, bulk_rows
-from ..ledger.reader import LedgerPath, StoredRun, open_ledger
+from ..ledger.reader import LedgerPath, StoredBook, StoredRun, open_ledger
 from ..notes import note
 from ..projecting.by_column import BookValues, by_column, in_order
 from ..projecting.projection import values_of

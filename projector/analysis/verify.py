@@ -57,9 +57,9 @@ def _run(stored: StoredRun, replay_all: bool, products: OwnProducts) -> Iterator
     found = small_digests(connection, stored.row["id"])
     for book in stored.books:
         long = {"policies": len(book.valued), "totals": len(book.kinds)}
-        for table, slots in (
-            long | {"riders": len(book.valued) for _ in stored.rows("rider_files", book)}
-        ).items():
+        if stored.rows("rider_files", book):
+            long["riders"] = len(book.valued)
+        for table, slots in long.items():
             digest = ColumnDigest()
             for columns in bulk_rows(connection, table, book.id, slots):
                 digest.update(columns)

@@ -71,7 +71,7 @@ CREATE TABLE blobs (
 
 CREATE TABLE inputs (
     run INTEGER NOT NULL REFERENCES runs (id),
-    role TEXT NOT NULL,  -- assumption, policies or product
+    role TEXT NOT NULL,  -- assumption, policies, riders or product
     name TEXT NOT NULL,  -- of the file; for policies, of the book
     start INTEGER NOT NULL,  -- for a chunk of policies, how many come before it; else 0
     sha256 TEXT NOT NULL REFERENCES blobs (sha256),
@@ -128,6 +128,27 @@ CREATE TABLE policies (
     v24 REAL, v25 REAL, v26 REAL, v27 REAL, v28 REAL, v29 REAL, v30 REAL, v31 REAL
 ) STRICT;
 
+-- A book whose product has riders. Their rows are in `inputs`, where `start` is the file row of a chunk's first policy.
+CREATE TABLE rider_files (
+    book INTEGER PRIMARY KEY REFERENCES books (id),
+    field TEXT NOT NULL,  -- what the product calls them
+    file TEXT NOT NULL,
+    headers TEXT NOT NULL  -- JSON: the file's header for each of the rider's columns
+) STRICT, WITHOUT ROWID;
+
+-- Each rider's present values, which are a part of its policy's. They stand in the order of the policies.
+CREATE TABLE riders (
+    book INTEGER NOT NULL REFERENCES books (id),
+    position INTEGER NOT NULL,
+    policy_id TEXT NOT NULL,
+    rider_id TEXT NOT NULL,
+    v0 REAL, v1 REAL, v2 REAL, v3 REAL, v4 REAL, v5 REAL, v6 REAL, v7 REAL,
+    v8 REAL, v9 REAL, v10 REAL, v11 REAL, v12 REAL, v13 REAL, v14 REAL, v15 REAL,
+    v16 REAL, v17 REAL, v18 REAL, v19 REAL, v20 REAL, v21 REAL, v22 REAL, v23 REAL,
+    v24 REAL, v25 REAL, v26 REAL, v27 REAL, v28 REAL, v29 REAL, v30 REAL, v31 REAL,
+    PRIMARY KEY (book, position)
+) STRICT, WITHOUT ROWID;
+
 CREATE TABLE skipped (
     book INTEGER NOT NULL REFERENCES books (id),
     position INTEGER NOT NULL,
@@ -135,6 +156,7 @@ CREATE TABLE skipped (
     policy_id TEXT NOT NULL,
     header TEXT NOT NULL,
     reason TEXT NOT NULL,
+    file TEXT NOT NULL DEFAULT '',  -- the rider file, or '' for the policy file
     PRIMARY KEY (book, position)
 ) STRICT, WITHOUT ROWID;
 
@@ -227,6 +249,20 @@ CREATE VIEW policy_values AS
     END AS present_value
     FROM runs JOIN books ON books.run = runs.id
     JOIN policies ON policies.id BETWEEN first_policy AND first_policy + books.policies - 1
+    JOIN kinds ON kinds.book = books.id AND role <> 'measure';
+
+CREATE VIEW rider_values AS
+    SELECT runs.name AS run, books.name AS book, policy_id, rider_id, kinds.name AS kind, role, CASE slot
+        WHEN 0 THEN v0 WHEN 1 THEN v1 WHEN 2 THEN v2 WHEN 3 THEN v3
+        WHEN 4 THEN v4 WHEN 5 THEN v5 WHEN 6 THEN v6 WHEN 7 THEN v7
+        WHEN 8 THEN v8 WHEN 9 THEN v9 WHEN 10 THEN v10 WHEN 11 THEN v11
+        WHEN 12 THEN v12 WHEN 13 THEN v13 WHEN 14 THEN v14 WHEN 15 THEN v15
+        WHEN 16 THEN v16 WHEN 17 THEN v17 WHEN 18 THEN v18 WHEN 19 THEN v19
+        WHEN 20 THEN v20 WHEN 21 THEN v21 WHEN 22 THEN v22 WHEN 23 THEN v23
+        WHEN 24 THEN v24 WHEN 25 THEN v25 WHEN 26 THEN v26 WHEN 27 THEN v27
+        WHEN 28 THEN v28 WHEN 29 THEN v29 WHEN 30 THEN v30 WHEN 31 THEN v31
+    END AS present_value
+    FROM runs JOIN books ON books.run = runs.id JOIN riders ON riders.book = books.id
     JOIN kinds ON kinds.book = books.id AND role <> 'measure';
 
 CREATE VIEW policy_net AS

@@ -37,7 +37,7 @@ class BookValues:
     def labelled(self, by: str) -> pd.DataFrame | None:
         """Values summed by label, or None if the book has no such column.
 
-        A name that policies and riders both have is the policy's, unless it is written as in `coverages.term`.
+        A name that a rider shares is the policy's, unless it is written as in `coverages.term`.
         """
         policies, riders = self.policies, self.riders
         if header := as_table(policies.chunks[0].iloc[:0], policies.source, policies.headers).find(by):
