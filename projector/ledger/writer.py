@@ -242,6 +242,10 @@ class RunWriter:
         """Add rows to a table that is a part of the run, at any time before it lands."""
         self.database.table(table).insert_all({"run": self.id, **row} for row in rows)
 
+    def keep_file(self, name: str, content: bytes) -> None:
+        """Add a file to the run's inputs, at any time before it lands."""
+        self._input("assumption", name, content)
+
     def seal(self) -> None:
         """Record the digests. Nothing may be added afterwards."""
         digests = self._bulk_digests | small_digests(self.connection, self.id)
