@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 from projector import (
+    COVERAGE_UNITS,
     Age,
     AgeRates,
     Amount,
@@ -124,6 +125,7 @@ class DisabilityIncome(PolicyWithExpenses):
     @every(months=1, start=Policy.issue_month)
     def pay(self, sim: Sim) -> None:
         sim.post(IN_FORCE, 1.0)
+        sim.post(COVERAGE_UNITS, self.income * self.cover(sim))
         sim.post(EXPENSE, -self.maintenance(sim))
         if self.status == "disabled":
             sim.post(DISABLED, 1.0)

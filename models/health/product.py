@@ -4,6 +4,8 @@ import math
 from typing import Annotated, Literal
 
 from projector import (
+    ACQUISITION_COSTS,
+    COVERAGE_UNITS,
     Age,
     AgeRates,
     Amount,
@@ -50,6 +52,12 @@ _NOT_PREPAID = (
     reserve=RESERVE,
     pricing_rate="pricing_rate",
     leading=(PREMIUM, CLAIM, WELLNESS, IN_FORCE, RESERVE, DIABETICS, HABITS, COMPLICATIONS),
+    indexed={
+        "claims_inflation": ("claims", "diabetes_cost", "complication_cost"),
+        "pricing_inflation": ("pricing_claims",),
+        "expense_inflation": ("maintenance_expense", "wellness_cost"),
+        "income_growth": ("income",),
+    },
 )
 class Health(PolicyWithExpenses):
     """Pays a share of the holder's medical costs up to an age, and nothing on death or lapse."""
@@ -195,6 +203,9 @@ class Health(PolicyWithExpenses):
         retires = self.age(0) < self.retirement_age <= self.age(month)
         return self.income * self.income_growth.index(month) * (self.replacement_ratio if retires else 1.0)
 
+    def later_columns(self, sim: Sim) -> dict[str, float]:
+        return {"income": self.income_in(sim.month) / self.income_growth.index(sim.month)}
+
     def yearly_cost(self, month: int) -> float:
         cost = self.claims.at(self.sex, self.age(month))
         if self.condition == "diabetic":
@@ -231,6 +242,7 @@ class Health(PolicyWithExpenses):
     @scheduled(month=Policy.issue_month)
     def issue(self, sim: Sim) -> None:
         sim.post(EXPENSE, -self.acquisition_expense)
+        sim.post(ACQUISITION_COSTS, self.acquisition_expense)
 
     @every(months=12, start=lambda self, sim: 12 - self.duration)
     def renewal(self, sim: Sim) -> None:
@@ -244,6 +256,7 @@ class Health(PolicyWithExpenses):
     @every(months=1, start=Policy.issue_month)
     def pay_premium(self, sim: Sim) -> None:
         sim.post(IN_FORCE, 1.0)
+        sim.post(COVERAGE_UNITS, self.coverage * self.cover(sim))
         sim.post(RESERVE, self.reserve)
         if self.premium_due(sim):
             sim.post(PREMIUM, self.gross_premium)

@@ -142,6 +142,10 @@ class Coverage:
             rate = self.renewal_rates.rate(policy.sex, policy.issue_age + year)
             self.premium = self.amount * rate / policy.instalments_a_year
 
+    def later_columns(self, policy: Any, sim: Sim) -> dict[str, bool]:
+        """A coverage that has ended keeps its row, because its premium goes on."""
+        return {"claimed": self.benefit == "diagnosis" and sim.share_with(self) == 0.0}
+
     @scheduled(month=lambda self, policy, sim: math.ceil(self.months_left(policy)))
     def expiry(self, policy: Any, sim: Sim) -> None:
         sim.end()

@@ -3,6 +3,8 @@
 from typing import Annotated
 
 from projector import (
+    COVERAGE_UNITS,
+    INVESTMENT_COMPONENT,
     Age,
     AgeRates,
     Amount,
@@ -104,6 +106,10 @@ class Protection(PolicyWithExpenses):
         rates = self.waived_lapse if self.status == "waived" else self.lapse
         return self.while_covered(sim, rates.monthly(sim, self.policy_year(sim)))
 
+    def surrender_value(self, sim: Sim) -> float:
+        instalments = min(self.policy_month(sim), self.premium_months - 1) // max(self.premium_every, 1) + 1
+        return self.surrender_share.at(self.policy_year(sim)) * instalments * self.level_premium
+
     def waive(self, sim: Sim) -> None:
         """No more premiums are paid. Nobody lapses in the month of their waiver."""
         if self.status != "waived":
@@ -116,6 +122,7 @@ class Protection(PolicyWithExpenses):
     def expiry(self, sim: Sim) -> None:
         if self.months_left > -1:
             sim.post(MATURITY, -self.maturity_benefit)
+            sim.post(INVESTMENT_COMPONENT, self.maturity_benefit)
         sim.end()
 
     @scheduled(month=Policy.issue_month)
@@ -134,6 +141,8 @@ class Protection(PolicyWithExpenses):
     def pay_premium(self, sim: Sim) -> None:
         sim.post(IN_FORCE, 1.0)
         sim.post(EXPENSE, -self.maintenance(sim))
+        for coverage in self.coverages:
+            sim.post(COVERAGE_UNITS, coverage.amount * sim.share_with(coverage))
         if self.status == "waived":
             sim.post(WAIVED, 1.0)
         elif self.status == "active" and self.policy_month(sim) % max(self.premium_every, 1) == 0:
@@ -151,9 +160,12 @@ class Protection(PolicyWithExpenses):
     @decrement(chance=death_chance, months=1, start=Policy.issue_month)
     def death(self, sim: Sim) -> None:
         sim.post(DEATHS, 1.0)
+        paid = 0.0
         for coverage in self.coverages:
             if coverage.benefit == "life":
                 sim.post_for(coverage, CLAIM, -coverage.payable * sim.share_with(coverage))
+                paid += coverage.payable * sim.share_with(coverage)
+        sim.post(INVESTMENT_COMPONENT, min(self.surrender_value(sim), paid))
 
     @chance_event(chance=waiver_chance, months=1, start=Policy.issue_month, name="waiver")
     def grant_waiver(self, sim: Sim) -> None:
@@ -162,8 +174,6 @@ class Protection(PolicyWithExpenses):
     @decrement(chance=lapse_chance, months=1, start=Policy.issue_month, name="lapse", risk="lapse")
     def lapse_policy(self, sim: Sim) -> None:
         sim.post(LAPSES, 1.0)
-        if share := self.surrender_share.at(self.policy_year(sim)):
-            instalments = (
-                min(self.policy_month(sim), self.premium_months - 1) // max(self.premium_every, 1) + 1
-            )
-            sim.post(SURRENDER, -share * instalments * self.level_premium)
+        if value := self.surrender_value(sim):
+            sim.post(SURRENDER, -value)
+            sim.post(INVESTMENT_COMPONENT, value)

@@ -4,6 +4,9 @@ import math
 from typing import Annotated
 
 from projector import (
+    ACQUISITION_COSTS,
+    COVERAGE_UNITS,
+    INVESTMENT_COMPONENT,
     Amount,
     Between,
     Growth,
@@ -132,6 +135,24 @@ class WholeLife(Tariff):
     def account_surrender_value(self, months: int) -> float:
         return self.less_acquisition(self.balance, self.acquisition_loading, months)
 
+    def surrender_value(self, sim: Sim) -> float:
+        """At the end of this month."""
+        month_end = self.policy_month(sim) + 1
+        standard = self.standard_surrender_value(self.policy_month(sim) // 12, month_end)
+        if self.crediting is not None:
+            value = self.account_surrender_value(month_end)
+            return max(value, standard) if self.guaranteed_surrender else value
+        if self.low_surrender is not None and self.is_paying(sim):
+            return self.low_surrender.share * standard
+        return standard
+
+    @property
+    def death_benefit(self) -> float:
+        return self.sum_assured if self.crediting is None else max(self.sum_assured, self.balance)
+
+    def later_columns(self, sim: Sim) -> dict[str, float]:
+        return {} if self.crediting is None else {"account": self.balance}
+
     def unearned(self, months: int) -> float:
         """The net premium that is paid ahead of the monthly one, on which the tariff's reserve rests."""
         if self.status == "paid_up" or self.premium_every == 1:
@@ -152,6 +173,9 @@ class WholeLife(Tariff):
     def issue(self, sim: Sim) -> None:
         sim.post(EXPENSE, -self.acquisition_ratio * self.acquisition_loading)
         sim.post(COMMISSION, -self.commission_ratio * self.acquisition_loading / 2)
+        sim.post(
+            ACQUISITION_COSTS, (self.acquisition_ratio + self.commission_ratio / 2) * self.acquisition_loading
+        )
 
     @every(months=12, start=next_anniversary)
     def anniversary(self, sim: Sim) -> None:
@@ -160,6 +184,7 @@ class WholeLife(Tariff):
     @every(months=1, start=Policy.issue_month)
     def pay_premium(self, sim: Sim) -> None:
         sim.post(IN_FORCE, 1.0)
+        sim.post(COVERAGE_UNITS, self.death_benefit)
         sim.post(RESERVE, self.book_reserve(self.policy_month(sim)))
         loadings = self.loadings
         premium, upkeep = 0.0, loadings.beta1 if self.is_paying(sim) else loadings.beta3
@@ -170,6 +195,7 @@ class WholeLife(Tariff):
         sim.post(EXPENSE, -self.maintenance_ratio * (inflated + premium * (loadings.beta2 + loadings.gamma)))
         if self.policy_month(sim) < 12:
             sim.post(COMMISSION, -self.commission_ratio * self.acquisition_loading / 24)
+            sim.post(ACQUISITION_COSTS, self.commission_ratio * self.acquisition_loading / 24)
 
     @every(months=1, start=Policy.issue_month)
     def credit_account(self, sim: Sim) -> None:
@@ -187,23 +213,19 @@ class WholeLife(Tariff):
 
     @decrement(chance=death_chance, months=1, start=Policy.issue_month)
     def death(self, sim: Sim) -> None:
-        sim.post(
-            CLAIM, -(self.sum_assured if self.crediting is None else max(self.sum_assured, self.balance))
-        )
+        sim.post(CLAIM, -self.death_benefit)
+        sim.post(INVESTMENT_COMPONENT, min(self.surrender_value(sim), self.death_benefit))
         sim.post(DEATHS, 1.0)
         if self.exhausted:
             sim.post(GMDB, self.sum_assured - self.balance)
 
     @decrement(chance=lapse_chance, months=1, start=Policy.issue_month, name="lapse")
     def surrender(self, sim: Sim) -> None:
-        month_end = self.policy_month(sim) + 1
-        value = standard = self.standard_surrender_value(self.policy_month(sim) // 12, month_end)
-        if self.crediting is not None:
-            value = self.account_surrender_value(month_end)
-            if self.guaranteed_surrender and value < standard:
-                sim.post(GMSB, standard - value)
-                value = standard
-        elif self.low_surrender is not None and self.is_paying(sim):
-            value = self.low_surrender.share * standard
+        value = self.surrender_value(sim)
+        if self.crediting is not None and self.guaranteed_surrender:
+            guaranteed = value - self.account_surrender_value(self.policy_month(sim) + 1)
+            if guaranteed > 0.0:
+                sim.post(GMSB, guaranteed)
         sim.post(SURRENDER, -value)
+        sim.post(INVESTMENT_COMPONENT, value)
         sim.post(LAPSES, 1.0)
