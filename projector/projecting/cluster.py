@@ -1,5 +1,6 @@
 """Project on dask.distributed. Workers get everything from the client, and hand their results back to it."""
 
+import concurrent.futures
 import contextlib
 import functools
 import hashlib
@@ -30,6 +31,7 @@ from ..version import VERSION
 from .preparing import PreparedBook, plan_of
 
 _CONNECT_SECONDS = 5
+_POLL_SECONDS = 2.0  # between looks at whether any worker is left
 _WORKER_SECONDS = 20  # for the first worker to join, or for one to come back when all are gone
 
 
@@ -145,12 +147,20 @@ class _Pending:
     future: Any
 
     def result(self) -> TaskResult:
+        # Dask's own timeout would abandon a slow download, so a thread waits for it without one.
+        arrival = concurrent.futures.Future[TaskResult]()
+
+        def download() -> None:
+            try:
+                arrival.set_result(self.future.result())
+            except BaseException as error:
+                arrival.set_exception(error)
+
+        threading.Thread(target=download, daemon=True).start()
         try:
-            while True:
-                with contextlib.suppress(TimeoutError):
-                    result: TaskResult = self.future.result(timeout=2)
-                    return result
+            while not concurrent.futures.wait([arrival], _POLL_SECONDS).done:
                 _await_workers(self.client)
+            return arrival.result()
         except ProjectorError:
             raise
         except (

@@ -1,12 +1,14 @@
 """A real scheduler and real worker processes, on loopback."""
 
+import contextlib
 import logging
 import os
 import shutil
-import signal
 import socket
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -71,7 +73,7 @@ class KillAWorker(logging.Handler):
     def emit(self, record):
         if self.killed_at is None and getattr(record, "progress", [""])[0].startswith("Projecting"):
             self.killed_at = record.progress[1] / record.progress[2]
-            os.kill(self.pid, signal.SIGKILL)
+            psutil.Process(self.pid).kill()
 
 
 def test_the_bits_are_those_of_a_local_run_even_if_a_worker_dies(cluster, caplog):
@@ -99,6 +101,45 @@ def test_workers_get_a_users_product_from_the_client(cluster):
     Path("helper.py").write_text("def fee(term):\n    return 2.0 / (term - 5)\n")
     with pytest.raises(ProductError, match=r"Own.pay .* policy 003 .* ZeroDivisionError"):
         projector.run("run.toml", **options)
+
+
+class Relay:
+    """Passes connections on to a port on loopback, and slows what comes back until `budget` bytes have."""
+
+    def __init__(self, port):
+        self.port, self.server = port, socket.create_server(("127.0.0.1", 0))
+        self.address = f"tcp://127.0.0.1:{self.server.getsockname()[1]}"
+        self.passed, self.budget, self.bytes_a_second = 0, 0, 1
+        threading.Thread(target=self.accept, daemon=True).start()
+
+    def accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                near, far = self.server.accept()[0], socket.create_connection(("127.0.0.1", self.port))
+                for ends in ((near, far, False), (far, near, True)):
+                    threading.Thread(target=self.carry, args=ends, daemon=True).start()
+
+    def carry(self, source, target, back):
+        with contextlib.suppress(OSError), source:
+            while block := source.recv(4096):
+                if back:
+                    self.passed += len(block)
+                    time.sleep(len(block) / self.bytes_a_second * (self.passed < self.budget))
+                target.sendall(block)
+            target.shutdown(socket.SHUT_RDWR)
+
+
+def test_a_slow_download_is_not_started_again(cluster, monkeypatch):
+    monkeypatch.setattr("projector.projecting.cluster._POLL_SECONDS", 0.1)
+    write_book('group = "policy_id"', copies=10)
+    relay = Relay(int(cluster.scheduler_address.rpartition(":")[2]))
+    with relay.server:
+        fast = projector.run("run.toml", cluster=relay.address, engine="simpy")
+        once, relay.passed = relay.passed, 0
+        relay.budget, relay.bytes_a_second = 2 * once, once / 3
+        slow = projector.run("run.toml", cluster=relay.address, engine="simpy")
+    assert slow["net"][0] == fast["net"][0]
+    assert 100_000 < relay.passed < 1.5 * once
 
 
 def test_a_shared_budget_stays_in_one_process(cluster, caplog):
