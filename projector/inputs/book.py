@@ -200,6 +200,11 @@ class Book:
             if any(self._meets(change, frame, policies) for frame in policies.chunks):
                 yield change
 
+    def holds(self, name: str, value: Any, change: Change, policies: Policies) -> bool:
+        """Whether any policy or rider has one of the values that a change's `where` lists for a column."""
+        alone = attrs.evolve(change, where={name: value})
+        return any(self._meets(alone, frame, policies) for frame in policies.chunks)
+
     def _meets(self, change: Change, frame: pd.DataFrame, policies: Policies) -> bool:
         table = as_table(frame, policies.source, policies.headers)
         own, theirs = self._segment(change, table)

@@ -1,6 +1,7 @@
 """Prepare a run's books: read, checked, and given a runner."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 import pandas as pd
@@ -67,7 +68,26 @@ def prepare(run: Run, *, by_scenario: bool = False, traced: bool = False) -> lis
         raise InputError(
             f"{contents.origin.title}: no policy is in the what-if's segment {segment}. Check `where`."
         )
+    _doubt_lists(books, segments)
     return books
+
+
+def _doubt_lists(books: list[PreparedBook], segments: list[dict[str, Any]]) -> None:
+    """Warn of each value in a `where` list that no policy has, since the others would hide a misspelling."""
+    for where in segments:
+        changes = [
+            (each, change)
+            for each in books
+            for change in each.book.timelines.changes
+            if change.where == where
+        ]
+        for name, wanted in where.items():
+            for value in wanted if isinstance(wanted, list) else ():
+                if not any(each.book.holds(name, value, change, each.policies) for each, change in changes):
+                    note(
+                        f"No policy has `{name}` = `{value}`, which a what-if's `where` lists. "
+                        "Check its spelling, or take it out."
+                    )
 
 
 def _check_kinds(run: Run) -> None:

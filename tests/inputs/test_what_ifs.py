@@ -63,6 +63,14 @@ def test_a_segment_moves_only_its_own_policies(base, where, moved):
     assert list(change.index[change != 0]) == moved
 
 
+def test_a_listed_value_that_no_policy_has_is_warned_of(caplog):
+    change = (
+        '[what_ifs.x]\nwhere = { policy_id = ["001", "O02"], sex = ["male", "F"] }\nscale = { lapse = 2 }'
+    )
+    projector.run(write_book(change), engine="simpy")
+    assert [message.partition(",")[0] for message in caplog.messages] == ["No policy has `policy_id` = `O02`"]
+
+
 def test_a_mass_lapse_takes_its_share_once(base):
     after = months(base.what_if({"event": {"name": "lapse", "month": 12, "chance": 0.4}}))
     np.testing.assert_allclose((after["in_force"] / months(base)["in_force"])[:30], [1] * 13 + [0.6] * 17)
