@@ -18,6 +18,7 @@ FROM_DATES = {
     "duration": ("issue_date", None),
     "service": ("hire_date", None),
 }
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 
 def months_since(start: Dates, today: np.datetime64) -> Vector:
@@ -28,14 +29,14 @@ def months_since(start: Dates, today: np.datetime64) -> Vector:
     """
     first, this = start.astype("M8[M]"), today.astype("M8[M]")
     day = start - first.astype("M8[D]")
-    if (today + 1).astype("M8[M]") != this:
-        day = np.where((start + 1).astype("M8[M]") != first, np.timedelta64(30, "D"), day)
+    if (today + _DAY).astype("M8[M]") != this:
+        day = np.where((start + _DAY).astype("M8[M]") != first, 30 * _DAY, day)
     before, due, after = (
-        np.minimum((this + step).astype("M8[D]") + day, (this + step + 1).astype("M8[D]") - 1)
-        for step in (-1, 0, 1)
+        np.minimum((this + step).astype("M8[D]") + day, (this + step + _MONTH).astype("M8[D]") - _DAY)
+        for step in np.arange(-1, 2) * _MONTH
     )
     length = np.where(due < today, after - due, due - before)
-    return np.asarray((this - first) / np.timedelta64(1, "M") + (today - due) / length)
+    return np.asarray((this - first) / _MONTH + (today - due) / length)
 
 
 def unchecked(table: Table) -> Table:

@@ -109,7 +109,7 @@ def test_a_browser_shows_the_text_and_runs_none_of_it(ledger, tmp_path):
         "--disable-background-networking",
     ]
     flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
-    flags += ["--no-sandbox"] * (os.geteuid() == 0)
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     page = projector.report(ledger).resolve().as_uri()
     dom = subprocess.run(
         ["chromium", *flags, "--dump-dom", page], capture_output=True, encoding="utf-8", timeout=120

@@ -44,7 +44,7 @@ def mine(monkeypatch, tmp_path):
 
 
 def edit(name, old, new):
-    Path(name).write_text(Path(name).read_text().replace(old, new))
+    Path(name).write_text(Path(name).read_text("utf-8").replace(old, new), "utf-8")
 
 
 def test_an_edit_to_anything_a_product_calls_is_seen(mine):

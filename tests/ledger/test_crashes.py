@@ -1,6 +1,5 @@
 """Real processes that are killed, interrupted, starved of disk or run side by side."""
 
-import resource
 import signal
 import subprocess
 import sys
@@ -13,6 +12,7 @@ from support.books import write_book
 import projector
 
 LEDGER = Path("ledger.db")
+posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows sends no such signal to one process")
 WAITING_PRODUCT = """
 import pathlib, time
 from projector import CashFlow, contract, scheduled
@@ -43,6 +43,13 @@ def start(*words):
         stderr=subprocess.PIPE,
         text=True,
     )
+
+
+def send(process, stop):
+    if stop == "kill":
+        process.kill()
+    else:
+        process.send_signal(getattr(signal, stop))
 
 
 def wait_for(condition, process):
@@ -78,10 +85,10 @@ def earlier():
     return check
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", ["kill", pytest.param("SIGINT", marks=posix), "SIGTERM"])
 def test_stopped_while_projecting(earlier, stop):
     process = start_waiting()
-    process.send_signal(stop)
+    send(process, stop)
     assert "Traceback" not in process.communicate()[1]
     assert process.returncode
     earlier()
@@ -100,20 +107,21 @@ def test_a_product_that_raises(earlier):
     earlier()
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("stop", ["kill", pytest.param("SIGINT", marks=posix)])
 def test_stopped_while_landing(earlier, stop):
     write_book(copies=100_000)
     size = LEDGER.stat().st_size
     process = start("--name", "earlier", "--replace", "--set", "horizon=1")
     wait_for(lambda: LEDGER.stat().st_size > size, process)
-    process.send_signal(stop)
+    send(process, stop)
     process.communicate()
-    assert Path("ledger.db-journal").exists() == (stop == signal.SIGKILL)
+    assert Path("ledger.db-journal").exists() == (stop == "kill")
     earlier()
 
 
 @pytest.mark.parametrize("where", ["stage", "ledger"])
 def test_a_full_disk(earlier, command, where):
+    resource = pytest.importorskip("resource")  # Windows has no limit on the size of a file
     write_book(copies=5000)
     projector.run("run.toml", ledger="alone.db")
     # Files may grow to this size, so either the staged run or only the ledger with it does not fit.
