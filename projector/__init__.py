@@ -28,6 +28,7 @@ _MODULES = {
     "errors": "InputError LedgerError ProductError ProjectorError",
     "inputs.opening": "load",
     "inputs.run_file": "Run",
+    "projecting.checking": "check",
     "projecting.previews": "curve scenarios table",
     "projecting.projection": "Projection project",
     "reporting.ledger_page": "report",
@@ -85,6 +86,7 @@ if TYPE_CHECKING:
     from .errors import ProjectorError as ProjectorError
     from .inputs.opening import load as load
     from .inputs.run_file import Run as Run
+    from .projecting.checking import check as check
     from .projecting.previews import curve as curve
     from .projecting.previews import scenarios as scenarios
     from .projecting.previews import table as table

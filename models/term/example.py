@@ -7,16 +7,8 @@ import pandas as pd
 
 from ..shared.synthetic import Synthetic, write_example
 
-_RUN_FILE = """\
-# A synthetic book of term assurance. Amounts are in won.
-valuation_date = 2025-12-31
-
-[economy]
-curve = 0.035
-
-[books.main]
-product = "term"
-policies = "policies.csv"
+# The end of the run file, which the extract shares.
+ASSUMPTIONS = """\
 group = "channel"
 mortality = { male = "soa:2749", female = "soa:2750", scale = 0.8 }
 lapse = [0.12, 0.10, 0.08, 0.06, 0.04]
@@ -33,6 +25,17 @@ from_month = 12
 where = { sex = "M" }
 scale = { mortality = 1.15 }
 """
+_RUN_FILE = f"""\
+# A synthetic book of term assurance. Amounts are in won.
+valuation_date = 2025-12-31
+
+[economy]
+curve = 0.035
+
+[books.main]
+product = "term"
+policies = "policies.csv"
+{ASSUMPTIONS}"""
 
 
 def write(folder: Path) -> None:

@@ -10,7 +10,7 @@ import click
 
 from ..errors import ProjectorError
 from ..version import VERSION
-from . import ledger, plugged, projecting, solving
+from . import checking, ledger, plugged, projecting, solving
 from .terminal import remarks
 
 
@@ -23,7 +23,13 @@ def projector() -> None:
     """
 
 
-for command in (*projecting.COMMANDS, *ledger.COMMANDS, *solving.COMMANDS, *plugged.COMMANDS):
+for command in (
+    *projecting.COMMANDS,
+    *checking.COMMANDS,
+    *ledger.COMMANDS,
+    *solving.COMMANDS,
+    *plugged.COMMANDS,
+):
     projector.add_command(command)
 
 

@@ -30,6 +30,7 @@ def demo(folder: Path) -> None:
     }
     summary = [
         f"The policies are synthetic. Open {folder / examples.REPORT} in a browser, or try:",
+        f"projector check {folder / 'run.toml'}",
         f"projector value {ledger} --by year",
         f"projector compare {ledger} {landed['run'].iloc[0]} {landed['run'].iloc[1]}",
     ]

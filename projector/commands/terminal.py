@@ -106,8 +106,17 @@ def show(table: "pd.DataFrame", format: str | None, output: Path | None) -> None
     show_findings(Findings({"result": table}), None, format, output)
 
 
-def show_findings(findings: "Findings", chosen: str | None, format: str | None, output: Path | None) -> None:
-    """Print or write the chosen table. With none chosen, a terminal and a workbook get them all."""
+def show_findings(
+    findings: "Findings",
+    chosen: str | None,
+    format: str | None,
+    output: Path | None,
+    whole: tuple[str, ...] = (),
+) -> None:
+    """Print or write the chosen table. With none chosen, a terminal and a workbook get them all.
+
+    A terminal gets only the start of a long table among others, unless it is named in `whole`.
+    """
     from ..tables.output import FORMATS, replacing, write_file, write_text
 
     form = format or "table"
@@ -126,7 +135,7 @@ def show_findings(findings: "Findings", chosen: str | None, format: str | None, 
         if isinstance(handler, _Remarks):
             handler.clear()
     if form == "table" and output is None:
-        click.echo(_page(tables, cut=True))
+        click.echo(_page(tables, cut=True, whole=whole))
         click.echo("".join(f"\n{_wrapped(sentence)}\n" for sentence in findings.summary), nl=False)
         return
     if output is None:
@@ -140,13 +149,13 @@ def show_findings(findings: "Findings", chosen: str | None, format: str | None, 
         log.info("%s", sentence)
 
 
-def _page(tables: "dict[str, pd.DataFrame]", *, cut: bool) -> str:
+def _page(tables: "dict[str, pd.DataFrame]", *, cut: bool, whole: tuple[str, ...] = ()) -> str:
     from ..tables.display import lines
 
     blocks = []
     for name, table in tables.items():
         most = _ROWS_ALONE if cut else len(table)
-        if cut and len(tables) > 1 and len(table) > _ROWS_AMONG_OTHERS:
+        if cut and len(tables) > 1 and len(table) > _ROWS_AMONG_OTHERS and name not in whole:
             most = _ROWS_AS_A_TASTE
         block = [f"[{name}]"] * (len(tables) > 1) + lines(table.head(most), _width())
         if len(table) > most:

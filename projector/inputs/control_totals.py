@@ -1,36 +1,66 @@
 """The totals that an actuary reconciles to the administration system."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from ..contracts.policy import Policy
 from ..contracts.product import Product
+from ..tables.numbers import Vector
+from .policies import Policies
+from .riders import Riders
 
-COLUMNS = ("rows", "policies", "sum_assured", "yearly_premium")
-
-
-def totals_by_status(frame: pd.DataFrame, product: Product) -> pd.DataFrame:
-    """A chunk's totals, indexed by status. A total is NaN where the file does not give its amounts."""
-    numbers = {each.name for each in product.columns if each.shape.kind in ("int", "float")}
-    count, missing = frame["count"], pd.Series(np.nan, frame.index)
-    yearly = missing
-    if issubclass(product.cls, Policy) and "premium" in numbers:
-        every = frame["premium_every"]
-        yearly = frame["premium"] * 12 / every.where(every > 0, np.inf)
-    elif premiums := sorted(name for name in numbers if name.endswith("_premium")):
-        # Without `Policy` a premium's period is known only from its name.
-        times = {name: 12 if name.startswith("monthly") else 1 for name in premiums if "single" not in name}
-        yearly = sum((frame[name] * each for name, each in times.items()), 0 * count)
-    assured = frame["sum_assured"] if "sum_assured" in numbers else missing
-    amounts = pd.DataFrame(dict(zip(COLUMNS, (1, count, count * assured, count * yearly), strict=True)))
-    stated = "status" in frame and isinstance(frame["status"].dtype, pd.CategoricalDtype)
-    status = frame["status"] if stated else pd.Series("active", frame.index)
-    totals = amounts.groupby(status, observed=True).sum(min_count=1)
-    return totals.set_axis(pd.Index(list(totals.index), dtype=object, name="status"))
+_SKIPPED = "bad row"
 
 
-def added(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    """The totals of several chunks together."""
-    if not parts:
-        return pd.DataFrame({name: [] for name in COLUMNS}, pd.Index([], dtype=object, name="status"))
-    return pd.concat(parts).groupby(level=0, sort=False).sum(min_count=1)
+def control_totals(product: Product, policies: Policies, riders: Riders | None) -> list[dict[str, Any]]:
+    """A book's rows, policies, sums assured and yearly premiums by status, with the rows left out.
+
+    An amount is None where the file does not give it.
+    """
+    totals: dict[tuple[str, bool], Vector] = {}
+    for valued, chunks in ((True, policies.chunks), (False, policies.left_out)):
+        for frame in chunks:
+            amounts = _amounts(frame, product, riders if valued else None)
+            status = frame["status"].array if "status" in frame else None
+            if not isinstance(status, pd.Categorical):
+                status = pd.Categorical.from_codes(np.zeros(len(frame), np.int8), pd.Index(["active"]))
+            for code in np.flatnonzero(np.bincount(status.codes + 1)[1:]):
+                key, rows = (str(status.categories[code]), valued), status.codes == code
+                sums = np.array([_sum(each if rows.all() else each[rows]) for each in amounts])
+                totals[key] = np.array(list(map(_sum, np.c_[totals.get(key, sums * np.nan), sums])))
+    if skipped := len({problem.row for problem in policies.problems.found}):
+        totals[_SKIPPED, False] = np.array([skipped, np.nan, np.nan, np.nan])
+    return [
+        {"status": status, "valued": valued, "rows": int(sums[0])}
+        | {
+            name: None if np.isnan(total) else float(total)
+            for name, total in zip(("policies", "sum_assured", "yearly_premium"), sums[1:], strict=True)
+        }
+        for (status, valued), sums in totals.items()
+    ]
+
+
+def _sum(values: Vector) -> float:
+    return np.nan if np.isnan(values).all() else float(np.nansum(values))
+
+
+def _amounts(frame: pd.DataFrame, product: Product, riders: Riders | None) -> list[Vector]:
+    numbers = {
+        each.name: frame[each.name].to_numpy() for each in product.columns if each.shape.kind == "float"
+    }
+    count, missing = frame["count"].to_numpy(), np.full(len(frame), np.nan)
+    premium, yearly = numbers.get("premium"), missing
+    if riders is not None and "premium" in riders.headers and riders.blank["premium"].dtype == float:
+        rows, starts = riders.of(frame)
+        owners = np.repeat(np.arange(len(frame)), np.diff(starts))
+        theirs = np.bincount(owners, np.nan_to_num(rows["premium"].to_numpy()), len(frame))
+        premium = theirs if premium is None else theirs + np.nan_to_num(premium)
+    if premium is not None and issubclass(product.cls, Policy):
+        every = frame["premium_every"].to_numpy()
+        yearly = premium * 12 / np.where(every > 0, every, np.inf)
+    elif premiums := [name for name in numbers if name.endswith("_premium") and "single" not in name]:
+        # Such as `annual_premium`, or one for each of a yearly policy's covers.
+        yearly = np.sum([numbers[name] * (12 if "month" in name else 1) for name in premiums], axis=0)
+    return [np.ones(len(frame)), count, count * numbers.get("sum_assured", missing), count * yearly]

@@ -7,11 +7,12 @@ import pandas as pd
 
 from ..contracts.product import Product
 from ..errors import InputError
-from ..tables.cells import split_unit, text_of
+from ..tables.cells import plain, split_unit, text_of
 from .book import Book
 from .policies import Policies
 from .riders import OWNER, RIDER_ID
 from .row_sources import rider_keys, rider_table
+from .spellings import AGE_HEADERS, PREMIUM_HEADERS
 
 
 def riders_frame(book: Book, policies: Policies, ids: set[str] | None = None) -> pd.DataFrame:
@@ -69,11 +70,20 @@ def _as_read(
     """
     own = ("policy_id", "count", *(column.name for column in product.columns))
     names = {name: split_unit(headers[name])[0] for name in own if name in headers and name in rows}
+    monthly = "premium_every" in rows and bool((rows["premium_every"] == 1).all())
+    names = {name: header for name, header in names.items() if not _converts(name, header, monthly)}
     choices = {column.name for column in product.columns if column.shape.kind == "choice"}
     reading = {"values": {name: codes for name, codes in table.get("values", {}).items() if name in choices}}
     if len({*names.values(), *rows.columns.difference(list(names))}) == rows.shape[1]:
         reading["columns"], rows = names, rows.rename(columns=names)
     return {"file": rows, "decimal": rows.attrs.get("decimal")}, reading
+
+
+def _converts(name: str, header: str, monthly: bool) -> bool:
+    """Whether a typed column would be read as something else under the header that it came from."""
+    if name == "premium":
+        return header in PREMIUM_HEADERS and not (monthly and PREMIUM_HEADERS[header] == 1)
+    return name == "status" or name.endswith("_every") or header in map(plain, AGE_HEADERS.get(name, ()))
 
 
 def without_frames(book: Book, table: dict[str, Any]) -> dict[str, Any]:

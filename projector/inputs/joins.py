@@ -70,6 +70,7 @@ def read_joined(table: Table, joins: Sequence[Join], columns: PolicyColumns, pro
     unmatched, origins, known = Problems(table.source, True), {}, len(problems.found)
     for join in joins:
         table, added, taken = join.apply(table, columns, unmatched)
+        columns.joined[join.table.source] = added
         origins |= dict.fromkeys(added, (join.table.source, taken))
     rows = columns.read(table)
     for place, fault in enumerate(problems.found[known:] if joins else (), known):

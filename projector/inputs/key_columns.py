@@ -10,6 +10,7 @@ from ..notes import note
 from ..tables.cells import TRUTHS, plain, split_unit
 from ..tables.numbers import Vector
 from ..tables.table import Table
+from ..tables.watching import asked
 from .policy_columns import PolicyColumns, _unit
 from .policy_terms import Stated, are
 
@@ -34,6 +35,7 @@ class KeyColumns:
                         "valuation date, and it keeps those rows as time passes. If that is not meant, use "
                         "`policy_year` or `issue_age`."
                     )
+                asked(table.source, header, f"a key, on {key.column}")
                 return key
         return None
 

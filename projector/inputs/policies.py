@@ -16,7 +16,6 @@ from ..tables.problems import Problem, Problems
 from ..tables.reader import Content, read_chunks
 from ..tables.spec import FileSpec
 from ..tables.table import Table
-from .control_totals import added, totals_by_status
 from .joins import Join, read_joined
 from .policy_columns import AS_WRITTEN, PolicyColumns
 from .policy_store import Chunks
@@ -31,7 +30,7 @@ class Policies:
     problems: Problems
     headers: dict[str, str] = attrs.Factory(dict)  # the file's header for each column of the product
     bad_ids: dict[int, str] = attrs.Factory(dict)  # by row
-    left_out: pd.DataFrame = attrs.Factory(lambda: added([]))  # the totals of the rows that are out of force
+    left_out: Chunks = attrs.Factory(Chunks)  # the rows that are out of force, as far as they can be read
     columns: PolicyColumns | None = None  # how the file was read; None for stored policies
     ended_ids: list[str] = attrs.Factory(list)  # of the rows that are out of force, if the product has riders
     skipped_riders: list[tuple[Problem, str]] = attrs.Factory(list)  # as `skipped`, once they are checked
@@ -89,14 +88,14 @@ def read_policies(
     problems, chunks = Problems(source, keep_all), Chunks()
     keys: list[NDArray[np.int64]] = []
     bad_ids: dict[int, str] = {}
-    left_out: list[pd.DataFrame] = []
+    ended = Chunks()
     ended_ids: list[str] = []
     for table in read_chunks(content, source, spec, columns.expected, columns.is_numeric, problems):
         rows = read_joined(table, joins, columns, problems)
         frame, bad = rows.in_force, rows.bad
         ids = frame["policy_id"].to_numpy()
         if rows.left_out is not None:
-            left_out.append(totals_by_status(rows.left_out, columns.product))
+            ended.append(rows.left_out)
             ended_ids += rows.left_out["policy_id"].tolist() if columns.product.riders else []
         if bad.any():
             if keep_all or len(bad_ids) < 10_000:
@@ -106,15 +105,12 @@ def read_policies(
         chunks.append(frame)
         if len(keys) > 1:
             progress(f"Reading {source}", chunks.size, None)
-    ended = added(left_out)
-    if len(ended):
+    if ended.size:
         if not chunks.size and not problems.found:
             raise InputError(
                 f"{source} has no policy in force. Check its column `{columns.headers['status']}`."
             )
-        log.info(
-            "%s: leaving out the rows that are not in force, %s in all.", source, f"{ended['rows'].sum():,}"
-        )
+        log.info("%s: leaving out the rows that are not in force, %s in all.", source, f"{ended.size:,}")
     policies = Policies(source, chunks, problems, columns.headers, bad_ids, ended, columns, ended_ids)
     repeats = _repeats(policies, np.concatenate(keys))
     return policies.without(repeats, problems) if repeats else policies

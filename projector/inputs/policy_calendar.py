@@ -44,7 +44,9 @@ def read_calendar(
         table.refuse(single & (every > 0), header, "it is a single premium, but the mode is not; mend one")
         every[single] = 0
         years[every == 0] = np.nan
-        years = _or_default(table, header, columns["premium_term"], years, (spans < 0) & (every != 0))
+        years = _or_default(
+            table, header, columns["premium_term"], years, (spans < 0) & (every != 0) & (not matched.is_typed)
+        )
         broken = np.floor(years) < years
         table.refuse(broken, header, lambda at: f"{years[at]:g} is not a whole number of years; round it")
         check_bounds(table, header, columns["premium_term"], np.where(broken, np.nan, years))
@@ -74,7 +76,7 @@ def _read_term(
     years, blank, header = np.full(len(table), np.nan), np.ones(len(table), bool), ""
     if stated := matched.stated(table, "term"):
         spans, years = stated_years(stated, typed, dates.today, dated=dated)
-        blank, header = spans < 0, stated.header
+        blank, header = (spans < 0) & (not matched.is_typed), stated.header
         endless = are(spans, "single") | (are(spans, "whole") & (not column.shape.optional))
         table.refuse(endless, header, f"{matched.product.name} needs cover that ends; give its years")
         broken = (np.floor(years) < years) & are(spans, "years") & (np.round(12 * years, 9) % 1 > 0)
@@ -82,7 +84,9 @@ def _read_term(
     if maturity := matched.found.get("maturity_date"):
         ends = (unchecked(table) if stated else table).dates(maturity, blank=True)
         by_date = years_to(-months_since(ends, dates.today), typed, dated=dated)
-        if (differ := (np.abs(by_date - years) > 1 / 12) & ~bad_rows(table)).any():
+        if (
+            differ := (np.abs(by_date - years + typed["term_shortfall"] / 12) > 1 / 12) & ~bad_rows(table)
+        ).any():
             at = differ.argmax()
             warn(
                 "maturity",

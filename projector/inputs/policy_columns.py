@@ -18,17 +18,19 @@ from ..tables.cells import TRUTHS, plain, text_of
 from ..tables.heading import Header
 from ..tables.numbers import Between
 from ..tables.table import Table, bad_rows, cells_of, decimal_mark, unit_of
+from ..tables.watching import watched_by
 from .currency import Currency
 from .policy_calendar import Warn, check_issue_dates, read_calendar, warn_of_unread_terms
 from .policy_dates import PolicyDates, unchecked
 from .policy_headers import PolicyHeaders, Reading
-from .policy_terms import Stated, check_bounds
+from .policy_terms import Stated, check_bounds, premium_period
 from .spellings import OUT_OF_FORCE
 
 # Marks a file's column that has the name of one of the product's, but was not read as it.
 AS_WRITTEN = " (as written)"
 _ID = Column("policy_id", Shape("text"), attrs.NOTHING)
 _COUNT = Column("count", Shape("float", bounds=Between(0)), 1.0)
+_PERIODS = {None: "one instalment", 0: "a single premium", 1: "for a month", 12: "for a year"}
 _PLAIN_BYTES = bytes(set(range(33, 127)) - set(b'+"'))
 _MANGLED_ID = re.compile(r"\d(\.\d+)?[eE]\+\d\d")
 
@@ -59,6 +61,10 @@ class PolicyColumns:
         self._numeric = {plain(each) for name in numbers for each in names[name]}
         self._numeric -= {plain(each) for name in names.keys() - numbers for each in names[name]}
         self._told: set[str] = set()
+        # For `check`: the file and its joins with their sheets, the headers that each join adds, and units.
+        self.files: list[tuple[str, str | None]] = []
+        self.joined: dict[str, list[str]] = {}
+        self.units = {column.name: _unit(column.name).replace("age", "years") for column in self.columns}
         self.others: dict[str, str] = {}  # the headers that are kept as text, by their names in a chunk
 
     @property
@@ -72,6 +78,10 @@ class PolicyColumns:
 
     def read(self, table: Table) -> Rows:
         """Type a chunk, and set aside the rows that are out of force. Faults go to the table's `Problems`."""
+        with watched_by(None):  # `self.headers` says which columns are used; the others are only kept
+            return self._read(table)
+
+    def _read(self, table: Table) -> Rows:
         if not self.headers:
             self._match(table)
         status, left_out = self._statuses(table), None
@@ -84,7 +94,9 @@ class PolicyColumns:
         typed |= {name: table.texts(header) for name, header in self.others.items()}
         amounts = [each.name for each in self.columns if each.shape.kind == "float"]
         stated = self.matched.stated(table, "currency")
-        self.currency.read(table, stated and stated.header, filter(None, map(self.headers.get, amounts)))
+        self.currency.read(
+            table, stated and stated.header, [self.headers[each] for each in amounts if each in self.headers]
+        )
         return Rows(frame_of(typed, table.rows, decimal_mark(table)), bad_rows(table), left_out)
 
     def _is_mode(self, name: str) -> bool:
@@ -92,6 +104,10 @@ class PolicyColumns:
 
     def _match(self, table: Table) -> None:
         self.matched.match(table, self.group)
+        if self.matched.has_instalments and (header := self.headers.get("premium")):
+            period = premium_period(table, header)
+            self.units["premium"] = _PERIODS.get(period, f"for {period} months")
+        self.units |= {name: "months" for name in self.units if self._is_mode(name)}
         own = {column.name for column in self.columns}
         read = {header for name, header in self.headers.items() if name in own}
         # Groups and segments may go by the file's own words for these.
@@ -161,7 +177,7 @@ class PolicyColumns:
     def _doubt_period(self, table: Table, header: str, name: str) -> None:
         """Warn of a header such as `salary (monthly)`, whose period nothing converts."""
         time = unit_of(table, header).time
-        known = _unit(name) or (name == "premium" and self.matched.is_policy)
+        known = _unit(name) or (name == "premium" and self.matched.has_instalments)
         implied = {"years": "annual|year|rate", "months": "month"}.get(time, time.removesuffix("s"))
         if time and not known and not re.search(implied, name):
             self._warn(

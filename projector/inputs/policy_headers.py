@@ -47,6 +47,7 @@ class PolicyHeaders:
     def __init__(self, product: Product, columns: tuple[Column, ...], reading: Reading) -> None:
         self.product, self.columns, self.reading = product, columns, reading
         self.is_policy = issubclass(product.cls, Policy)
+        self.has_instalments = self.is_policy  # also true of a rider of a `Policy`
         named = [each.name for each in (*product.kinds, *columns)]
         self.takes_premiums = self.is_policy or any("premium" in name for name in named)
         own = {column.name: column.aliases for column in columns}
@@ -87,7 +88,7 @@ class PolicyHeaders:
         for name, names in self.names.items():
             if name not in (*mapped, *self.terms) and (header := free.find(*names)):
                 self.found[name] = header
-        if self.is_policy and "premium" in self.names and "premium" not in self.found:
+        if self.has_instalments and "premium" in self.names and "premium" not in self.found:
             rest = without_columns(free, self.found.values())
             if header := next(filter(None, map(rest.find, PREMIUM_HEADERS)), None):
                 self.found["premium"] = header
@@ -106,6 +107,11 @@ class PolicyHeaders:
         if name not in self.terms or name not in self.found:
             return None
         return Stated(table, name, self.found[name], self.reading.values.get(name, {}))
+
+    @property
+    def is_typed(self) -> bool:
+        """Whether the rows are those of `Run.policies`, where a blank term means that it has no end."""
+        return "term_shortfall" in self.found
 
     def has_dates_for(self, name: str) -> bool:
         """Whether a column can be worked out from the file's dates."""

@@ -82,6 +82,8 @@ def _npy(values: NDArray[Any]) -> bytes:
             whole = values.astype(small)
             values = whole if (whole == values).all() else values
             break
+    if np.isnan(low) and np.isnan(values).all():  # an optional column that the file lacks
+        values = values.astype(np.float16)
     content = io.BytesIO()
     np.save(content, values, allow_pickle=False)
     return content.getvalue()

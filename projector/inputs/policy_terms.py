@@ -89,7 +89,7 @@ class Stated:
     def modes(self) -> Vector:
         """The months between instalments; NaN where blank."""
         name = plain(self.header)
-        unclear = not re.search("every|month|개월|월수", name)
+        unclear = not re.search("every|month|개월|월수", name + unit_of(self.table, self.header).time)
         unclear &= name in map(plain, TERM_HEADERS["premium_every"]) or bool(
             re.search("freq|mode|year|회|주기", name)
         )

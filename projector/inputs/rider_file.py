@@ -22,17 +22,17 @@ from ..tables.cells import plain
 from ..tables.problems import Problems
 from ..tables.reader import Content, read_chunks
 from ..tables.spec import ROWS_IN_A_CHUNK, FileSpec
-from ..tables.table import Table, all_cells, cells_of
+from ..tables.table import Table, all_cells, bad_rows, cells_of
 from .joins import Join, read_joined
 from .policies import Policies
 from .policy_columns import PolicyColumns
 from .policy_store import Chunks
-from .policy_terms import Stated, stated_years
+from .policy_terms import Stated, instalments, stated_years
 from .riders import OWNER, RIDER_ID, Riders
 
 _POLICIES_IN_A_PILE = 32_768
 _ID_HEADERS = (RIDER_ID, "rider_no", "id", "특약번호", "담보번호", "특약일련번호", "담보일련번호")
-_CALENDAR = ("issue_age", "duration", "due_offset")  # what turns `80세만기` into years
+_CALENDAR = ("issue_age", "duration", "due_offset", "premium_every")  # what a rider's terms rest on
 
 
 @attrs.define
@@ -59,6 +59,8 @@ class RiderReader:
         # The rider file is likely to head the policy's id as the policy file does.
         if "policy_id" not in self.columns.reading.columns:
             self.columns.matched.names["policy_id"] += (self.policies.headers["policy_id"],)
+        reader = self.policies.columns
+        self.columns.matched.has_instalments = reader is not None and reader.matched.is_policy
         absent = {*self.policies.bad_ids.values(), *self.policies.ended_ids} - {""}
         pieces, piles = Chunks(), defaultdict[int, list[int]](list)
         spoilt, bad_ids, left_out, own_headers = dict[int, int](), dict[int, str](), 0, list[str]()
@@ -74,10 +76,10 @@ class RiderReader:
             rows = read_joined(self._in_years(table, owners, places), self.joins, self.columns, problems)
             frame, in_force = rows.in_force, np.searchsorted(table.rows, rows.in_force.index)
             ids, places, left_out = ids[in_force], places[in_force], left_out + len(whole) - len(frame)
-            self._refuse_orphans(
-                table.take(np.isin(table.rows, frame.index)), header, ids, (places < 0) & (ids != "")
-            )
-            bad, owner = rows.bad | (places < 0), owners[OWNER].to_numpy()[places]
+            table = table.take(np.isin(table.rows, frame.index))
+            self._refuse_orphans(table, header, ids, (places < 0) & (ids != ""))
+            frame = self._in_instalments(frame, table, owners, places)
+            bad, owner = rows.bad | bad_rows(table) | (places < 0), owners[OWNER].to_numpy()[places]
             if self.keep_all or len(bad_ids) < 10_000:
                 bad_ids.update(zip(frame.index[bad].tolist(), ids[bad], strict=True))
             owned = bad & (places >= 0)
@@ -149,6 +151,22 @@ class RiderReader:
             cells[table.headers.index(header)] = stated_years(stated, typed, reader.today, dated=False)[1]
             table = attrs.evolve(table, cells=cells)
         return table
+
+    def _in_instalments(
+        self, frame: pd.DataFrame, table: Table, owners: pd.DataFrame, places: NDArray[np.intp]
+    ) -> pd.DataFrame:
+        """Premiums under a header such as `월보험료` as instalments, which takes the policy's mode."""
+        header = self.columns.headers.get("premium")
+        if not (
+            self.columns.matched.has_instalments
+            and header in table.headers
+            and frame["premium"].dtype == float
+        ):
+            return frame
+        typed = {each: owners[each].to_numpy()[places] for each in ("duration", "premium_every")}
+        return frame.assign(
+            premium=instalments(table, header, typed | {"premium": frame["premium"].to_numpy()})
+        )
 
     def _own_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
         if (frame["count"] != 1).any() and not self._told:

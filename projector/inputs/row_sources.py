@@ -117,6 +117,7 @@ class RowSources:
         return self.cache.files.get(spec.file) or (self.origin.folder or Path()) / spec.file
 
     def _joins(self, spec: RowFile, columns: PolicyColumns) -> list[Join]:
+        columns.files = [(each.file, each.sheet) for each in (spec, *spec.join)]
         return [Join(self.inputs.table(each, columns.expected)) for each in spec.join]
 
     def _kept(

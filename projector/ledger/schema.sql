@@ -149,6 +149,19 @@ CREATE TABLE riders (
     PRIMARY KEY (book, position)
 ) STRICT, WITHOUT ROWID;
 
+-- What a book's policy file held, by status. An amount is NULL where the file does not give it.
+CREATE TABLE control_totals (
+    book INTEGER NOT NULL REFERENCES books (id),
+    position INTEGER NOT NULL,
+    status TEXT NOT NULL,
+    valued INTEGER NOT NULL,  -- 0 for the rows that were left out
+    rows INTEGER NOT NULL,
+    policies REAL,
+    sum_assured REAL,
+    yearly_premium REAL,
+    PRIMARY KEY (book, position)
+) STRICT, WITHOUT ROWID;
+
 CREATE TABLE skipped (
     book INTEGER NOT NULL REFERENCES books (id),
     position INTEGER NOT NULL,

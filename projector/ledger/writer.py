@@ -15,6 +15,7 @@ from ..engine.driver import check_cells
 from ..engine.work import Batch, RiderRows, TaskResult
 from ..errors import ProductError
 from ..inputs.riders import RIDER_ID
+from ..inputs.control_totals import control_totals
 from ..inputs.run_file import Run, contents_of, portable_document
 from ..notes import collected, note
 from ..projecting.preparing import PreparedBook
@@ -113,6 +114,8 @@ class RunWriter:
             self._insert("kinds", book=key, slot=slot, **attrs.asdict(kind))
         for content, start in policies.chunks.encoded():
             self._input("policies", book.name, content, start)
+        totals = control_totals(book.product, policies, book.riders() if book.riders else None)
+        self._append("control_totals", _BookRows(key), totals)
         for name, content in book.loaded.sources.items():
             self._input("product", name, content)
         faults = [("", policies.skipped)]

@@ -41,6 +41,7 @@ def report(
         totals = stored.totals()
         sections = {
             "Summary": _summary(stored, totals),
+            "Control totals": _control_totals(stored),
             "Cash flows": _cash_flows(totals),
             "Run-off": _run_off(totals),
             "Groups": _groups(stored, totals),
@@ -75,6 +76,15 @@ def _summary(stored: StoredRun, totals: Totals) -> Findings:
     books = totals.table("book")
     books.insert(1, "product", [book.product for book in stored.books])
     return Findings({"Present values": books}, sentences)
+
+
+def _control_totals(stored: StoredRun) -> Findings | None:
+    rows = [row | {"book": book.name} for book in stored.books for row in stored.rows("control_totals", book)]
+    if not rows:
+        return None
+    table = pd.DataFrame(rows).drop(columns="position").dropna(axis=1, how="all")
+    table["valued"] = np.where(table["valued"], "yes", "left out")
+    return Findings({"": table}, ["What the policy files held, to reconcile to the administration system."])
 
 
 def _cash_flows(totals: Totals) -> Findings:

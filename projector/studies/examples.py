@@ -39,8 +39,8 @@ def init(example: str, folder: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def demo(folder: str | os.PathLike[str] = DEMO_FOLDER) -> pd.DataFrame:
-    """Write the term example, run it with its what-ifs, write its report, and list the runs."""
-    init("term", folder)
+    """Write a synthetic Korean extract, run it with its what-ifs, write its report, and list the runs."""
+    init("extract", folder)
     landed = run(Path(folder) / "run.toml")
     report(Path(folder) / LEDGER, output=Path(folder) / REPORT)
     return landed

@@ -26,6 +26,7 @@ from .spec import Chunk, FileSpec, Opened, skipped, unskipped
 from .table import Table, all_cells, without_columns
 from .typed import SQLITE, open_frame, open_parquet, open_sqlite
 from .units import mentions_unit, unit_in
+from .watching import Seen, opening
 from .workbook import open_workbook, sheet_rows
 
 Content = Path | bytes | pd.DataFrame
@@ -50,17 +51,20 @@ def read_chunks(
         try:
             opened = _open(content, source, spec, set(map(plain, (*expected, *spec.columns.values()))), stack)
             headers = as_set(opened.headers, source, spec)
-            tidier = _Tidier(attrs.evolve(opened, headers=headers), source, spec, problems)
-            empty = True
+            units = {each.name: each.unit.text for each in headers}
+            seen = Seen(
+                source, spec.sheet, units, {each.name: each.written for each in headers if each.written}
+            )
+            tidier = _Tidier(attrs.evolve(opened, headers=headers), source, spec, problems, opening(seen))
             chunks = opened.chunks(list(map(numeric, headers)))
             for chunk in stack.enter_context(contextlib.closing(_one_ahead(chunks))):
                 if len(table := tidier.table(chunk)):
-                    empty = False
+                    seen.rows += len(table)
                     yield table
             tidier.warn()
         except OSError as error:
             raise InputError(unreadable(content, source, error)) from None
-    if empty:
+    if not seen.rows:
         raise InputError(f"{source} has a header but no rows. Add a row for each entry.")
 
 
@@ -142,6 +146,7 @@ class _Tidier:
     source: str
     spec: FileSpec
     problems: Problems | None
+    seen: Seen
     totals: list[int] = attrs.Factory(list)
     hidden: list[int] = attrs.Factory(list)
     remarks: list[str] = attrs.Factory(list)  # footnotes, and the cells of a column of units
@@ -172,8 +177,10 @@ class _Tidier:
                 else:
                     self.remarks.append(" ".join(text_of(column[at]) for column in chunk.cells).strip())
             keep[at] = False
+        others = [(int(chunk.rows[at]), left_out[at]) for at in sorted(left_out)]
+        self.seen.left_out += others
         if self.problems is not None:
-            self.problems.left_out += [(int(chunk.rows[at]), left_out[at]) for at in sorted(left_out)]
+            self.problems.left_out += others
         ragged = np.zeros(len(table), bool)
         ragged[list(chunk.lengths)] = True
         table.refuse(ragged & keep, "", lambda at: _raggedness(chunk.lengths[at], len(chunk.cells)))

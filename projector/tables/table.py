@@ -16,6 +16,7 @@ from .heading import Header
 from .numbers import Between, Vector
 from .problems import Problems
 from .units import Unit
+from .watching import asked
 
 Mask = NDArray[np.bool_]
 _EXACT = 2.0**53  # floats hold every whole number up to this
@@ -86,6 +87,7 @@ class Table:
                     f'Choose one with columns = {{ {names[0]} = "{found[0].name}" }}.'
                 )
             if found:
+                asked(self.source, (exact or found)[0].name, names[0])
                 return (exact or found)[0].name
         return None
 
@@ -150,6 +152,7 @@ class Table:
         With `blank`, a blank is NaN. `unit` is "age", "years" or "months" where cells may name it, or
         "yearly" for a rate. A column whose header states another is refused.
         """
+        asked(self.source, header)
         cells, stated = self._column(header), self._header(header).unit
         power = 0 if unit == "age" else stated.power or 0  # 나이(만) is not in tens of thousands
         if unit and stated.time not in _FITTING[unit]:
@@ -261,6 +264,7 @@ class Table:
         blank: bool,
         meant: Callable[[str], bool] = lambda text: False,
     ) -> NDArray[Any]:
+        asked(self.source, header)
         values, faults = [], []
         for text in texts:
             value, fault = missing, ""
