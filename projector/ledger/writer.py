@@ -14,8 +14,8 @@ from ..contracts.notebook_source import NoSource
 from ..engine.driver import check_cells
 from ..engine.work import Batch, RiderRows, TaskResult
 from ..errors import ProductError
-from ..inputs.riders import RIDER_ID
 from ..inputs.control_totals import control_totals
+from ..inputs.riders import RIDER_ID
 from ..inputs.run_file import Run, contents_of, portable_document
 from ..notes import collected, note
 from ..projecting.preparing import PreparedBook
