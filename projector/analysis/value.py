@@ -24,7 +24,7 @@ from ..projecting.totals import PERCENTILES, TOTAL_VIEWS, policy_key, with_net
 from ..tables.cells import plain
 from ..tables.numbers import Vector
 from ..tables.problems import Problems
-from .replay import OwnProducts, Replay, stored_chunks, stored_riders
+from .replay import OwnProducts, Replay, check_one_source, stored_chunks, stored_riders
 
 _RUNS = """
 SELECT runs.name AS run, base, created, valuation_date, mode, seed, scenarios,
@@ -57,12 +57,16 @@ def value(
     curve: Any = None,
     percentiles: Sequence[float] = PERCENTILES,
     product: OwnProducts = None,
+    as_run: bool = False,
 ) -> pd.DataFrame:
     """Present values by total, policy, month, year, scenario, percentile, book, group, or a column.
 
     The column is a policy's or a rider's. By the name of the riders, such as `coverages`, each has a row.
     `rate`, or a `curve` written as in a run file, replaces the discounting and nothing else.
+    For policies and riders that takes a replay: with `product` for your own, or with `as_run` of the source
+    that the ledger keeps. A replay that misses the stored values raises `LedgerError`.
     """
+    check_one_source(product, as_run)
     if not isinstance(by, str):
         raise InputError(
             '`by` takes one name. For several, join by="policy" to your policies and group that.'
@@ -83,7 +87,7 @@ def value(
             )
         with under("percentiles"):
             levels = structure(list(percentiles), tuple[float, ...], None)
-        return valued(stored, by, new, levels, product)
+        return valued(stored, by, new, levels, product, as_run)
 
 
 def new_curve(given: Any, valuation_date: datetime.date) -> Curve:
@@ -101,39 +105,42 @@ def valued(
     curve: Curve | None = None,
     percentiles: Sequence[float] = PERCENTILES,
     products: OwnProducts = None,
+    as_run: bool = False,
 ) -> pd.DataFrame:
     """`value`, for a run that is open."""
     if by in TOTAL_VIEWS:
         return stored.totals(curve).table(by, percentiles)
     kinds = [kind for book in stored.books for kind in book.kinds]
     if by == "policy":
-        table = _policies(stored, curve, products)
+        table = _policies(stored, curve, products, as_run)
         return with_net(
             {key: table[key] for key in policy_key(len(stored.books))}, table, kinds, "discounted_measure"
         )
     if all(plain(book.group_column or "") == plain(by) for book in stored.books):
         return in_order(by, stored.totals(curve).table("group").set_index("group"), kinds)
-    return by_column(by, [_book_values(stored, book, curve, products) for book in stored.books], kinds)
+    return by_column(
+        by, [_book_values(stored, book, curve, products, as_run) for book in stored.books], kinds
+    )
 
 
-def _policies(stored: StoredRun, curve: Curve | None, products: OwnProducts) -> pd.DataFrame:
+def _policies(stored: StoredRun, curve: Curve | None, products: OwnProducts, as_run: bool) -> pd.DataFrame:
     parts = []
     for book in stored.books:
         if curve is None:
             part = stored.policy_values(book)
         else:
-            part = Replay.of(stored, book, products).project(curve=curve).value("policy")
+            part = Replay.of(stored, book, products, as_run).revalued(curve).value("policy")
         parts.append(part.assign(book=book.name))
     names = list(dict.fromkeys(name for book in stored.books for name in book.valued))
     return pd.concat(parts, ignore_index=True).reindex(columns=["policy_id", "book", *names]).fillna(0.0)
 
 
 def _book_values(
-    stored: StoredRun, book: StoredBook, curve: Curve | None, products: OwnProducts
+    stored: StoredRun, book: StoredBook, curve: Curve | None, products: OwnProducts, as_run: bool
 ) -> BookValues:
     @functools.cache
     def replayed() -> BookValues:
-        return values_of(Replay.of(stored, book, products).project(curve=curve), book.name)
+        return values_of(Replay.of(stored, book, products, as_run).revalued(curve), book.name)
 
     def values(table: str) -> Vector:
         if curve is not None:

@@ -8,25 +8,35 @@ import pandas as pd
 from ..errors import LedgerError, ProjectorError
 from ..ledger.digests import POLICIES_OF_BOOK, ColumnDigest, bulk_rows, small_digests
 from ..ledger.reader import Ledger, LedgerPath, StoredBook, StoredRun, open_ledger
-from .replay import NeedsProduct, OwnProducts, Replay
-from .trail import TOLERANCE
+from ..notes import note
+from .replay import TOLERANCE, Changed, NeedsProduct, OwnProducts, Replay, check_one_source
 
 _SAMPLE = 5
-Check = tuple[str, str, str]  # what was checked; "ok", "failed" or "skipped"; the detail
+_DOUBTS = {"changed": "gives other figures today", "skipped": "was skipped"}
+Check = tuple[str, str, str]  # what was checked; "ok", "failed", "changed" or "skipped"; the detail
 
 
 def verify(
-    ledger: LedgerPath, *, run: str | None = None, replay_all: bool = False, product: OwnProducts = None
+    ledger: LedgerPath,
+    *,
+    run: str | None = None,
+    replay_all: bool = False,
+    product: OwnProducts = None,
+    as_run: bool = False,
 ) -> pd.DataFrame:
-    """The checks made on every run, or on one. Raises `LedgerError` if any fails.
+    """The checks made on every run, or on one. Raises `LedgerError` if the ledger is damaged or edited.
 
-    A few policies of each book are projected again, or with `replay_all` every one.
+    A few policies of each book are projected again, or with `replay_all` every one: with `product` for your
+    own, or with `as_run` from the source that the ledger keeps. A replay's `result` is "changed" if it
+    differs because the product, the scenarios or Projector has, and "skipped" if it cannot be made. Both
+    are warned of.
     """
+    check_one_source(product, as_run)
     with open_ledger(ledger) as opened:
         rows = [("", *check) for check in _file(opened)]
         for name in opened.names() if run is None else [run]:
             stored = opened.run(name)
-            rows += [(stored.name, *check) for check in _run(stored, replay_all, product)]
+            rows += [(stored.name, *check) for check in _run(stored, replay_all, product, as_run)]
     faults = [
         f"{f'run `{name}`, ' if name else ''}{what}: {detail}."
         for name, what, result, detail in rows
@@ -36,6 +46,9 @@ def verify(
         raise LedgerError(
             "\n".join([f"{ledger} fails verification.", *faults, "Restore it from a copy, or run again."])
         )
+    for name, what, result, detail in rows:
+        if result in _DOUBTS:
+            note(f"Run `{name}` is whole, but its {what} {_DOUBTS[result]}. {detail}")
     return pd.DataFrame(rows, columns=["run", "check", "result", "detail"])
 
 
@@ -52,7 +65,7 @@ def _file(ledger: Ledger) -> Iterator[Check]:
     )
 
 
-def _run(stored: StoredRun, replay_all: bool, products: OwnProducts) -> Iterator[Check]:
+def _run(stored: StoredRun, replay_all: bool, products: OwnProducts, as_run: bool) -> Iterator[Check]:
     ledger, connection = stored.ledger, stored.ledger.database.conn
     found = small_digests(connection, stored.row["id"])
     for book in stored.books:
@@ -95,25 +108,20 @@ def _run(stored: StoredRun, replay_all: bool, products: OwnProducts) -> Iterator
             "they are not the sum of the policies" if apart.any() else "",
             "equal the policies' sum",
         )
-        yield _replay(stored, book, replay_all, products)
+        yield _replay(stored, book, replay_all, products, as_run)
 
 
-def _replay(stored: StoredRun, book: StoredBook, everything: bool, products: OwnProducts) -> Check:
-    what, kept = f"replay of {book.name}", stored.policy_values(book)
-    if not everything:
-        kept = kept.iloc[np.unique(np.linspace(0, len(kept) - 1, _SAMPLE).astype(int))]
+def _replay(
+    stored: StoredRun, book: StoredBook, everything: bool, products: OwnProducts, as_run: bool
+) -> Check:
+    what = f"replay of {book.name}"
+    rows = None if everything else np.unique(np.linspace(0, book.policies - 1, _SAMPLE).astype(int)).tolist()
     try:
-        replay = Replay.of(stored, book, products)
-        again = replay.project(None if everything else kept.index.tolist()).value("policy")
-    except NeedsProduct:
-        return what, "skipped", "pass --product FILE"
+        Replay.of(stored, book, products, as_run).reconcile(rows)
+    except NeedsProduct as error:
+        return what, "skipped", str(error)
+    except Changed as error:
+        return what, "changed", str(error)
     except ProjectorError as error:
-        return _outcome(what, str(error).rstrip("."))
-    before, after = (table.reindex(columns=book.valued).fillna(0.0).to_numpy() for table in (kept, again))
-    apart = (np.abs(before - after) > TOLERANCE * np.abs(before).sum(axis=1, keepdims=True)).any(axis=1)
-    if not apart.any():
-        return _outcome(what, "", f"{len(kept):,} policies")
-    fault = f"policy {kept['policy_id'].iloc[int(np.argmax(apart))]} comes out differently"
-    if replay.may_differ and products is None:
-        return what, "skipped", f"{fault} in this version of Projector"
-    return _outcome(what, fault + (", and the product's source has changed" if replay.source_changed else ""))
+        return _outcome(what, str(error).partition(" Run `projector verify`")[0].rstrip("."))
+    return _outcome(what, "", f"{book.policies if rows is None else len(rows):,} policies")

@@ -1,5 +1,6 @@
 """Commands that read a ledger."""
 
+import sys
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,7 @@ def runs(ledger: Path, format: str | None, output: Path | None) -> None:
 )
 @click.option("--percentiles", metavar="LIST", help="For --by percentile, as 1,5,50.")
 @options.product
+@options.as_run
 @options.output
 def value(
     ledger: Path,
@@ -62,16 +64,28 @@ def value(
 @options.run_name
 @click.option("--book", help="The book, if several have this id.")
 @click.option("--scenario", type=int, metavar="N", help="One scenario, from 1.")
+@click.option("--by", type=click.Choice(["year", "month"]), help="Cash flows, number in force and reserve.")
+@click.option(
+    "--explain", type=int, metavar="MONTH", help="The rates and the arithmetic of one month, from 0."
+)
 @options.product
+@options.as_run
 @options.output
 def trail(ledger: Path, policy_id: str, format: str | None, output: Path | None, **keys: Any) -> None:
     """Replay one policy, event by event.
 
-    Example: projector trail ledger.db T00001
-    """
-    from ..analysis import trail as explain
+    With --output FILE.xlsx, the events come as a workbook of live formulas.
 
-    show(explain.trail(ledger, policy_id, **given(keys)), format, output)
+    Example: projector trail ledger.db T00001 --explain 12
+    """
+    from ..reporting import trail as views
+
+    if output is not None and output.suffix.lower() == ".xlsx":
+        views.trail(ledger, policy_id, output=output, **given(keys))
+    elif keys["explain"] is not None and output is None and format in (None, "table"):
+        click.echo(views.worked(views.trail(ledger, policy_id, **given(keys))))
+    else:
+        show(views.trail(ledger, policy_id, **given(keys)), format, output)
 
 
 @click.command()
@@ -102,6 +116,7 @@ def compare(
 @click.option("--run", metavar="NAME", help="One run; all by default.")
 @click.option("--replay-all", is_flag=True, help="Replay every policy, not a few.")
 @options.product
+@options.as_run
 @options.output
 def verify(ledger: Path, format: str | None, output: Path | None, **keys: Any) -> None:
     """Check that a ledger is whole and unedited."""
@@ -117,6 +132,7 @@ def verify(ledger: Path, format: str | None, output: Path | None, **keys: Any) -
     "--policy", "policies", multiple=True, metavar="ID", help="Show this policy's timeline; repeat for more."
 )
 @options.product
+@options.as_run
 @click.option(
     "--output", type=options.PATH, metavar="FILE", help="The page; the ledger's name with .html by default."
 )
@@ -128,4 +144,38 @@ def report(ledger: Path, **keys: Any) -> None:
     click.echo(ledger_page.report(ledger, **given(keys)))
 
 
-COMMANDS = (runs, value, trail, compare, verify, report)
+@click.command()
+@options.ledger
+@click.argument("folder", metavar="DIR", type=options.PATH)
+@options.run_name
+@options.output
+def export(ledger: Path, folder: Path, format: str | None, output: Path | None, **keys: Any) -> None:
+    """Write a run back out as a folder that runs again.
+
+    Example: projector export ledger.db year_end --run base
+    """
+    from ..analysis import export as exporting
+
+    show(exporting.export(ledger, folder, **given(keys)), format, output)
+
+
+@click.command()
+@options.ledger
+@click.argument("run")
+@click.option("--yes", is_flag=True, help="Do not ask first.")
+@options.output
+def delete(ledger: Path, run: str, yes: bool, format: str | None, output: Path | None) -> None:
+    """Remove a run, and the inputs that only it used.
+
+    Example: projector delete ledger.db base/mass_lapse
+    """
+    from ..analysis import delete as deleting
+
+    if not yes and sys.stdin.isatty():
+        deleting.deletable(ledger, run)
+        if not click.confirm(f"Delete run `{run}` from {ledger}? This cannot be undone.", err=True):
+            raise click.ClickException("Nothing was deleted.")
+    show(deleting.delete(ledger, run), format, output)
+
+
+COMMANDS = (runs, value, trail, compare, verify, report, export, delete)

@@ -85,6 +85,7 @@ class Timelines:
                 attrs.evolve(phase, basis=_own(phase.basis, chosen, of_riders=False))
                 for phase in self.of(members, members)
             ]
+            self._made[id(self._made[key][0].basis)] = members, chosen
         return list(self._made[key])
 
     def rider_bases(self, members: int, applied: int, chosen: Chosen) -> list[Mapping[str, Any]]:
@@ -94,6 +95,7 @@ class Timelines:
             self._made[key] = [
                 _own(phase.basis, chosen, of_riders=True) for phase in self.of(members, applied)
             ]
+            self._made[id(self._made[key][0])] = applied, chosen
         return list(self._made[key])
 
     def of(self, members: int, applied: int) -> list[Phase]:
@@ -130,10 +132,19 @@ class Timelines:
                 one_offs[event.name] = 1 - (1 - one_offs.get(event.name, 0.0)) * (1 - event.chance)
             yield Phase(basis, end, one_offs)
 
+    def origin(self, first_basis: Mapping[str, Any]) -> tuple[int, Chosen]:
+        """The changes applied in a timeline from `phases` or `rider_bases`, and its rows of keyed files."""
+        applied, chosen = self._made[id(first_basis)]
+        return applied, chosen
+
     def steps(self, name: str, applied: int, month: int) -> list[Step]:
         """How an assumption comes to be what it is in a month: as written, and after each what-if's part."""
         steps = [Step("written", name, self.as_written(name), self.basis[name])]
-        active = [at for at, each in enumerate(self.changes) if applied >> at & 1 and each.is_active(month)]
+        active = [
+            at
+            for at, each in enumerate(self.changes)
+            if applied >> at & 1 and any(turn.is_active(month) for turn in each.turns())
+        ]
         self._basis(active, steps.append)
         return [step for step in steps if split_key(step.key, self.basis)[0] == name]
 

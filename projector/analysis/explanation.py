@@ -1,0 +1,122 @@
+"""`trail --explain`: one month of one policy as a worked calculation, a line for each figure."""
+
+import math
+import numbers
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ..basis.curves import within_month
+from ..engine.watching import Read, Turn
+from ..errors import InputError
+from ..notes import log
+from .derivation import Line, derivation, shown
+from .policy_trail import PolicyTrail, Replayed
+
+
+def explanation(policy: PolicyTrail, month: int) -> pd.DataFrame:
+    """For each turn of an event in `month`: where it is written, what it read, its chance and what it did.
+
+    Raises `InputError` if the policy has no event then.
+    """
+    if isinstance(month, bool) or not isinstance(month, numbers.Integral):
+        raise InputError(f"`{month}` is not a month. Give a whole number, counted from 0.")
+    if policy.scenarios > 1:
+        log.info("This is scenario 1 of %s. Choose another with --scenario.", policy.scenarios)
+        policy = attrs.evolve(policy, scenario=1)
+    life = policy.replayed(month=month)
+    turns = [turn for turn in life.turns if turn.month == month]
+    if not turns:
+        held = {turn.month for turn in life.turns}
+        nearest = f" The nearest is in month {min(held, key=lambda each: abs(each - month))}." if held else ""
+        raise InputError(f"Policy {policy.policy_id} has no event in month {month}.{nearest}")
+    riders = life.batch.riders.rows["rider_id"].tolist() if life.batch.riders else []
+    rows = [
+        (number, turn.event, *line, turn.branch, "" if turn.rider is None else riders[turn.rider])
+        for number, turn in enumerate(turns, 1)
+        for line in _lines(life, turn)
+    ]
+    table = pd.DataFrame(
+        rows, columns=["turn", "event", "item", "name", "value", "detail", "branch", "rider"]
+    )
+    plain = ["branch"] * (table["branch"].nunique() == 1) + ["rider"] * (not riders)
+    return table.drop(columns=plain).astype({"value": float})
+
+
+def _lines(life: Replayed, turn: Turn) -> Iterator[Line]:
+    yield Line("source", turn.handler.__qualname__, math.nan, _place(turn.handler))
+    yield Line("weight before", "", turn.weight_before)
+    if turn.rider is not None:
+        yield Line("rider in force", "", turn.rider_weight, "the share that still has the rider")
+    if turn.chance is not None:
+        yield from _chance(life, turn)
+    if turn.weight is None:
+        yield Line("weight", "", 0.0, "it does not happen")
+        return
+    how = ["weight before", *["rider in force"] * (turn.rider is not None)]
+    how += ["chance"] * (turn.chance is not None and not life.prepared.plan.sampled)
+    drawn = "; the draw makes it happen" * (turn.chance is not None and life.prepared.plan.sampled)
+    yield Line("weight", "", turn.weight, " × ".join(how) + drawn + "; the contract ends" * turn.ends)
+    yield from _reads(life, turn.reads, turn.month)
+    for name, after in turn.after.items():
+        before = shown(turn.before[name])
+        detail = (
+            f"{before}, unchanged" if repr(turn.before[name]) == repr(after) else f"{before} → {shown(after)}"
+        )
+        yield Line("state", name, after if isinstance(after, numbers.Real) else math.nan, detail)
+    for row in turn.postings:
+        yield Line("amount", row["kind"], row["amount"], "for one policy")
+        if not math.isnan(row["present_value"]):
+            at = life.prepared.plan.timing.get(row["kind"], 0.0)
+            path = life.prepared.plan.economy.paths(np.array([turn.scenario]), turn.month + 2)["discount"]
+            factor = within_month(path[0], at)[turn.month]
+            yield Line("discount factor", row["kind"], factor, f"at month {turn.month + at:g}")
+            yield Line(
+                "present value", row["kind"], row["present_value"], "amount × weight × discount factor"
+            )
+
+
+def _chance(life: Replayed, turn: Turn) -> Iterator[Line]:
+    """Only the last line is called "chance"."""
+    lines = []
+    for own in turn.own_chances:
+        lines += _reads(life, own.reads, own.month)
+        phase = f", on the assumptions of month {own.month}" * (
+            len(turn.own_chances) > 1 or own.month != turn.month
+        )
+        lines.append(Line("own chance", own.method.__name__, own.value, _place(own.method) + phase))
+    assert turn.ordinary_chance is not None and turn.chance is not None
+    if len(turn.own_chances) > 1:
+        lines.append(
+            Line("blended chance", "", turn.ordinary_chance, "each force for its months of the period")
+        )
+    if turn.chance != turn.ordinary_chance:
+        one_off = 1 - (1 - turn.chance) / (1 - turn.ordinary_chance)
+        lines.append(Line("what-if", "one-off event", one_off))
+        lines.append(Line("", "", turn.chance, "1 − (1 − ordinary chance) × (1 − one-off event)"))
+    yield from (*lines[:-1], Line("chance", *lines[-1][1:]))
+
+
+def _reads(life: Replayed, reads: list[Read], month: int) -> Iterator[Line]:
+    batch, told = life.batch, set()
+    for read in reads:
+        first = batch.phases[batch.first_phases[0]].basis
+        if batch.riders and read.address.rider is not None:
+            first = batch.riders.bases[batch.riders.first_bases[read.address.rider]]
+        lines = derivation(life.prepared.book.timelines, first, read, month)
+        if repr(lines) not in told:
+            told.add(repr(lines))
+            yield from lines
+
+
+def _place(function: Any) -> str:
+    code = getattr(function, "__code__", None)
+    if code is None:
+        return ""
+    file = Path(code.co_filename)
+    name = f"{file.parent.name}/{file.name}" if "models." in (function.__module__ or "") else file.name
+    return f"{name}, line {code.co_firstlineno}"
