@@ -13,7 +13,8 @@ __version__ = VERSION
 # Each name is imported when first used, so that `projector --help` loads neither numpy nor pandas.
 _MODULES = {
     "analysis.compare": "compare",
-    "analysis.trail": "trail",
+    "analysis.delete": "delete",
+    "analysis.export": "export",
     "analysis.value": "runs value",
     "analysis.verify": "verify",
     "basis.life_table": "AgeRates ByAge LifeTable",
@@ -32,6 +33,7 @@ _MODULES = {
     "projecting.previews": "curve scenarios table",
     "projecting.projection": "Projection project",
     "reporting.ledger_page": "report",
+    "reporting.trail": "trail",
     "studies.examples": "demo init",
     "studies.registered": "fit study",
     "studies.running": "run",
@@ -42,7 +44,8 @@ _HOMES = {name: module for module, names in _MODULES.items() for name in names.s
 
 if TYPE_CHECKING:
     from .analysis.compare import compare as compare
-    from .analysis.trail import trail as trail
+    from .analysis.delete import delete as delete
+    from .analysis.export import export as export
     from .analysis.value import runs as runs
     from .analysis.value import value as value
     from .analysis.verify import verify as verify
@@ -93,6 +96,7 @@ if TYPE_CHECKING:
     from .projecting.projection import Projection as Projection
     from .projecting.projection import project as project
     from .reporting.ledger_page import report as report
+    from .reporting.trail import trail as trail
     from .studies.examples import demo as demo
     from .studies.examples import init as init
     from .studies.registered import fit as fit

@@ -15,8 +15,8 @@ from .terminal import show, show_findings
 @click.argument("folder", metavar="[DIR]", type=options.PATH, default="projector-demo")
 def demo(folder: Path) -> None:
     """Write an example, run it, and show the results."""
-    from ..analysis.trail import trail
     from ..analysis.value import value
+    from ..reporting.trail import trail
     from ..studies import examples
     from ..studies.running import LEDGER
     from ..tables.findings import Findings

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.compare import compared, flattened
-from ..analysis.replay import NeedsProduct, OwnProducts
-from ..analysis.trail import explained
+from ..analysis.policy_trail import PolicyTrail
+from ..analysis.replay import Changed, NeedsProduct, OwnProducts, check_one_source
 from ..ledger.reader import LedgerPath, StoredRun, open_ledger
 from ..notes import note
 from ..projecting.totals import Totals, added, names
@@ -29,12 +29,15 @@ def report(
     run: str | None = None,
     policies: Sequence[str] = (),
     product: OwnProducts = None,
+    as_run: bool = False,
     output: str | os.PathLike[str] | None = None,
 ) -> Path:
     """Write a run's report as one HTML file, and return its path.
 
-    It shows the timeline of `policies`, or else of the policy with the largest value.
+    It shows the timeline of `policies`, or else of the policy with the largest value. `product` and `as_run`
+    are as for `trail`, and the page says so if a timeline comes from other code than the run's.
     """
+    check_one_source(product, as_run)
     path = Path(ledger).with_suffix(".html") if output is None else Path(output)
     with open_ledger(ledger) as opened:
         stored = opened.run(run)
@@ -47,7 +50,7 @@ def report(
             "Groups": _groups(stored, totals),
             "Scenarios": _scenarios(stored, totals),
             "What-ifs": _what_ifs(stored),
-            **_timelines(stored, [policies] if isinstance(policies, str) else policies, product),
+            **_timelines(stored, [policies] if isinstance(policies, str) else policies, product, as_run),
             "Inputs": _inputs(stored),
         }
     write_page(
@@ -202,7 +205,9 @@ def _same_lives(one: StoredRun, other: StoredRun) -> bool:
     )
 
 
-def _timelines(stored: StoredRun, chosen: Sequence[str], products: OwnProducts) -> dict[str, Findings]:
+def _timelines(
+    stored: StoredRun, chosen: Sequence[str], products: OwnProducts, as_run: bool
+) -> dict[str, Findings]:
     sections = {}
     asked: list[str | None] = [*chosen]
     for wanted in asked or [None]:
@@ -210,8 +215,11 @@ def _timelines(stored: StoredRun, chosen: Sequence[str], products: OwnProducts) 
         for book, policy in found or [(stored.books[0].name, str(wanted))]:
             title = f"Policy {policy}" + (f" of {book}" if len(stored.books) > 1 else "")
             try:
-                trail = explained(stored, policy, book, 1 if stored.scenarios > 1 else None, products)
-            except NeedsProduct as error:
+                life = PolicyTrail.of(
+                    stored, policy, book, 1 if stored.scenarios > 1 else None, products, as_run
+                )
+                trail = life.events()
+            except (NeedsProduct, Changed) as error:
                 if chosen:
                     raise
                 note(f"The report has no timeline. {error}")
@@ -222,7 +230,7 @@ def _timelines(stored: StoredRun, chosen: Sequence[str], products: OwnProducts) 
                 f"and a present value of {formatted(pd.Series([trail['present_value'].sum()]))[0]}."
             )
             chart = Chart("Timeline", partial(charts.timeline, trail), "A larger mark has a larger weight.")
-            sections[title] = Findings({"": trail}, [sentence], [chart] if len(trail) else [])
+            sections[title] = Findings({"": trail}, [*life.doubts, sentence], [chart] if len(trail) else [])
     return sections
 
 

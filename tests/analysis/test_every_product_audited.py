@@ -40,7 +40,9 @@ def test_the_explained_rates_multiply_out_to_the_trails_weights(ledger, policy):
             if factor["item"] == "monthly rate":
                 assert factor["value"] == pytest.approx(1 - (1 - amount["value"]) ** (1 / 12), rel=1e-9)
             if factor["detail"].startswith("× "):
-                assert factor["value"] == pytest.approx(amount["value"] * float(factor["detail"][2:]), rel=1e-8)
+                assert factor["value"] == pytest.approx(
+                    amount["value"] * float(factor["detail"][2:]), rel=1e-8
+                )
     rows = trail[trail["month"] == month]
     np.testing.assert_allclose(weights, rows["weight"], rtol=1e-12)
     np.testing.assert_allclose(values, rows["present_value"].dropna(), rtol=1e-12)

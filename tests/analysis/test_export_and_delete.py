@@ -76,7 +76,9 @@ def test_an_extract_with_dates_codes_joins_and_keyed_files_runs_again():
 def test_a_format_1_run_is_exported():
     shutil.copy(Path(__file__).parents[1] / "format_1.db", LEDGER)
     projector.export(LEDGER, "out", run="base")
-    assert list(projector.run("out/run.toml")["net"]) == pytest.approx(list(projector.runs(LEDGER)["net"][:2]))
+    assert list(projector.run("out/run.toml")["net"]) == pytest.approx(
+        list(projector.runs(LEDGER)["net"][:2])
+    )
 
 
 def test_an_export_overwrites_nothing():

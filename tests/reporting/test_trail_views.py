@@ -72,7 +72,9 @@ def land_income(**options):
 
 def figures(lines, event):
     own = lines[lines["event"] == event]
-    return dict(zip(own["item"], own["value"], strict=True)), dict(zip(own["item"], own["detail"], strict=True))
+    return dict(zip(own["item"], own["value"], strict=True)), dict(
+        zip(own["item"], own["detail"], strict=True)
+    )
 
 
 def test_reserves_by_year_are_those_of_an_annuity():
