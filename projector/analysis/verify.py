@@ -12,7 +12,6 @@ from ..notes import note
 from .replay import TOLERANCE, Changed, NeedsProduct, OwnProducts, Replay, check_one_source
 
 _SAMPLE = 5
-_DOUBTS = {"changed": "gives other figures today", "skipped": "was skipped"}
 Check = tuple[str, str, str]  # what was checked; "ok", "failed", "changed" or "skipped"; the detail
 
 
@@ -46,9 +45,6 @@ def verify(
         raise LedgerError(
             "\n".join([f"{ledger} fails verification.", *faults, "Restore it from a copy, or run again."])
         )
-    for name, what, result, detail in rows:
-        if result in _DOUBTS:
-            note(f"Run `{name}` is whole, but its {what} {_DOUBTS[result]}. {detail}")
     return pd.DataFrame(rows, columns=["run", "check", "result", "detail"])
 
 
@@ -119,8 +115,10 @@ def _replay(
     try:
         Replay.of(stored, book, products, as_run).reconcile(rows)
     except NeedsProduct as error:
-        return what, "skipped", str(error)
+        note(f"Run `{stored.name}` is whole, but its {what} was skipped. {error}")
+        return what, "skipped", "pass --product FILE" + " or --as-run" * bool(stored.source(book))
     except Changed as error:
+        note(f"Run `{stored.name}` is whole, but its {what} gives other figures today. {error}")
         return what, "changed", str(error)
     except ProjectorError as error:
         return _outcome(what, str(error).partition(" Run `projector verify`")[0].rstrip("."))
