@@ -38,7 +38,11 @@ _YEARLY = "cover is renewed on each anniversary of issue; mend it, or list this 
 _FREQUENCY = "{} claims a year gives no monthly chance from 0 to 1; mend the frequency, or its column or fit"
 
 
-@contract(reserve=RESERVE, leading=(PREMIUM, COLLISION_CLAIM, PROPERTY_CLAIM, IN_FORCE, RESERVE, CLAIMS))
+@contract(
+    reserve=RESERVE,
+    boundary={"renewals": 0},
+    leading=(PREMIUM, COLLISION_CLAIM, PROPERTY_CLAIM, IN_FORCE, RESERVE, CLAIMS),
+)
 class Motor(Policy):
     """Pays for damage to the holder's own car (collision) and to other people's property.
 
@@ -60,10 +64,10 @@ class Motor(Policy):
     renewals: Annotated[int, Between(0, 100)] = assumption(10, pricing=True)  # how many are projected
 
     collision_frequency: PerPolicy = assumption()  # claims a year
-    collision_cost: Amount = assumption()  # of a claim, for a car whose repair index is 1
+    collision_cost: Amount = assumption(risk="claims")  # of a claim, for a car whose repair index is 1
     collision_regression: Regression = assumption("kim_2017_collision")
     property_frequency: PerPolicy = assumption()
-    property_cost: Amount = assumption()
+    property_cost: Amount = assumption(risk="claims")
     property_regression: Regression = assumption("kim_2017_property")
     market: Market = assumption({})
     claims_inflation: Growth = assumption(0.0)

@@ -57,6 +57,14 @@ def with_spread(run: Run, spread: float) -> Run:
     )
 
 
+def with_ultimate_rate(run: Run, change: float) -> Run | None:
+    """The run with its ultimate forward rate moved, or None if its curve has none."""
+    curve, shift = map(_economy_of(run).get, ("curve", "shift"))
+    if not (isinstance(curve, dict) and curve.get("method") == "smith_wilson"):
+        return None
+    return with_economy(run, curve=curve | {"ufr": curve["ufr"] + change}, shift=shift)
+
+
 def _first_path(run: Run) -> dict[str, Any]:
     scenarios = contents_of(run).economy.scenarios
     return dict(scenarios.paths(np.array([1]), 12 * _SPREAD_YEARS)) if scenarios else {}

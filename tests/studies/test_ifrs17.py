@@ -10,6 +10,8 @@ from support.whole_lives import DESIGNS, book, hull_white, load
 import projector
 from projector import CashFlow, Measure, Rates, assumption, contract, decrement, every, scheduled
 from projector.extend import risk_margin
+from projector.ledger.reader import open_ledger
+from projector.studies.ifrs17.balances import transition_balances
 from projector.studies.registered import studied
 
 PREMIUM, OUTGO = CashFlow("premium"), CashFlow("outgo")
@@ -60,25 +62,29 @@ def net(name):
     return projector.value("ledger.db", run=name)["net"][0]
 
 
-def test_every_figure_by_hand():
-    options = {"liquidity_premium": 0.01, "credit_spread": 0.03, "non_performance": 0.25}
+@pytest.mark.parametrize("run_off", ["projected", "each_year", "outgo"])
+def test_every_figure_by_hand(run_off):
+    options = {"liquidity_premium": 0.01, "credit_spread": 0.03, "non_performance": 0.25, "run_off": run_off}
     run = service({"policy_id": ["a"], "premium": [20]}, curve=0.03, care=200)
     row = valued(run, **options, cost_of_capital=0.06, market_cost_of_capital=0.2).table().iloc[0]
 
     left = np.array([annuity(0.04, years) for years in (3, 2, 1)])
-    expense, disability = 10 * left[0], 200 * (0.35 + 0.25 * (left[0] - 1))
-    capital = np.sqrt(expense**2 + disability**2 + 2 * 0.5 * expense * disability) * left / left[0]
+    expense, disability = 10 * left, 200 * (0.35 + 0.25 * (left - 1))
+    capital = np.sqrt(expense**2 + disability**2 + 2 * 0.5 * expense * disability)
+    if run_off == "outgo":
+        capital = capital[0] * left / left[0]
     operational = np.maximum(0.04 * 20, 0.004 * 280 * left)
     year_ends = 1.03 ** -np.arange(1.0, 4.0)
     bel, ecf = 280 * left[0], 280 * annuity(0.045)
     ra, rp = 0.06 * capital @ year_ends, 0.2 * (capital + operational) @ year_ends
     wanted = {"reserve": 250, "bel": bel, "tvog": 0, "ra": ra, "fcf": bel + ra, "ecf": ecf, "rp": rp}
     wanted |= {"fair_value": ecf + rp, "csm": ecf + rp - bel - ra, "liability": ecf + rp}
+    wanted |= {"loss_component": 0, "fund": 0}
     assert dict(row.drop(["book", "group"])) == pytest.approx(wanted | {"ratio": (ecf + rp) / 250})
 
 
 def test_lapse_capital_is_the_worst_shock_and_premiums_can_set_operational_capital():
-    found = valued(service({"policy_id": ["a"], "premium": [200]}, leaving=0.1))
+    found = valued(service({"policy_id": ["a"], "premium": [200]}, leaving=0.1), netted=True)
     later = {"lapse_up": 0.85 + 0.85**2, "lapse_down": 0.95 + 0.95**2, "mass_lapse": 0.6 * (0.9 + 0.81)}
     losses = {name: 100 * (0.9 + 0.81 - years) for name, years in later.items()}
     assert dict(found.table("shocks").iloc[0][list(losses)]) == pytest.approx(losses)
@@ -101,11 +107,50 @@ def test_very_many_pricing_rates_are_rounded_to_few_runs():
     assert {run.partition("_at_")[2] for run in runs} == {"", "0.03"}
 
 
-def test_one_groups_gain_does_not_offset_anothers_loss():
+def test_a_gain_offsets_a_loss_only_within_a_group_and_only_if_asked():
     policies = {"policy_id": ["a", "b"], "premium": [0, 200], "kind": ["onerous", "profitable"]}
-    apart, together = (valued(service(policies, **keys)).table("capital") for keys in ({"group": "kind"}, {}))
-    assert list(apart["lapse_risk"]) == pytest.approx([0, 80, 80])
-    assert together["lapse_risk"][0] == pytest.approx(0, abs=1e-9)
+    together, apart = service(policies), service(policies, group="kind")
+    assert valued(together)["capital"]["lapse_risk"][0] == pytest.approx(80)
+    assert valued(together, netted=True)["capital"]["lapse_risk"][0] == pytest.approx(0, abs=1e-9)
+    assert list(valued(apart, netted=True)["capital"]["lapse_risk"]) == pytest.approx([0, 80, 80])
+
+
+def test_own_credit_lowers_a_liability_and_leaves_an_asset_alone_and_the_balances_are_kept():
+    policies = {"policy_id": ["a", "b"], "premium": [0, 200], "kind": ["001", "NA"]}
+    table = valued(service(policies, curve=0.03, group="kind"), credit_spread=0.05, non_performance=1).table()
+    owing, owed = table.iloc[0], table.iloc[1]
+    assert (owing["ecf"], owed["ecf"]) == pytest.approx((100 * annuity(0.08), -100 * annuity(0.03)))
+    assert (owing["csm"], owing["loss_component"]) == pytest.approx((0, owing["fcf"] - owing["fair_value"]))
+    assert (owed["csm"], owed["loss_component"]) == pytest.approx((owed["rp"] - owed["ra"], 0))
+    assert owing["loss_component"] > 0
+    with open_ledger("ledger.db") as ledger:
+        kept = transition_balances(ledger.run("ifrs17"))
+        assert transition_balances(ledger.run("shock_expense")) is None
+    columns = ["book", "group", "csm", "loss_component", "ra"]
+    assert kept[columns].to_numpy().tolist() == table[columns].head(2).to_numpy().tolist()
+
+
+def test_each_sensitivity_is_the_valuation_with_that_one_input_changed():
+    def run(rate=0.03, ufr=0.04, leaving=0.2):
+        curve = {"method": "smith_wilson", "years": [1], "rates": [rate], "ufr": ufr, "alpha": 0.5}
+        return service(curve=curve, leaving=leaving)
+
+    market = {"liquidity_premium": 0.004, "credit_spread": 0.02}
+    cases = {
+        "base": (run(), {}),
+        "no_non_performance": (run(), {"non_performance": 0}),
+        "market_cost_of_capital_up": (run(), {"market_cost_of_capital": 0.07}),
+        "yields_down": (run(rate=0.025), {}),
+        "yields_up": (run(rate=0.035), {}),
+        "ultimate_rate_down": (run(ufr=0.037), {}),
+        "lapses_down": (run(leaving=0.15), {}),
+        "lapses_up": (run(leaving=0.25), {}),
+    }
+    table = valued(run(), **market)["sensitivities"].set_index("case").drop(columns="change")
+    assert list(table.index) == list(cases)
+    for case, (changed, options) in cases.items():
+        wanted = valued(changed, **market, **options).table().iloc[0][table.columns]
+        assert list(table.loc[case]) == pytest.approx(list(wanted), 1e-9), case
 
 
 def test_whole_life_is_traced_from_each_figure_to_a_run_and_a_policy():
@@ -117,7 +162,11 @@ def test_whole_life_is_traced_from_each_figure_to_a_run_and_a_policy():
     assert list(steps[STEPS].sum(axis=1)) == pytest.approx(list(steps["liability"] - steps["reserve"]))
     assert total["bel"] == pytest.approx(-net("ifrs17"))
     assert total["tvog"] == pytest.approx(net("curve") - net("ifrs17"))
-    assert found.table("shocks")["mortality"].iloc[-1] == pytest.approx(net("curve") - net("shock_mortality"))
+    for shock in ("mortality", "mass_lapse", "catastrophe"):
+        before, after = (
+            projector.value("ledger.db", run=run, by="policy") for run in ("curve", f"shock_{shock}")
+        )
+        assert found["shocks"][shock].iloc[-1] == pytest.approx((before["net"] - after["net"]).clip(0).sum())
     assert list(found.table("sources")["run"]) == list(projector.runs("ledger.db")["run"])
     for run in ("shock_mass_lapse", "step_lapse_at_0.05"):
         stored = projector.value("ledger.db", run=run, by="policy").iloc[-1]

@@ -1,6 +1,7 @@
-"""Capital for insurance risk, its run-off, and the cost of holding it."""
+"""Capital for insurance risk in each future year, and the cost of holding it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -8,13 +9,24 @@ import pandas as pd
 
 from ... import limits
 from ...basis.curves import Curve
-from ...inputs.run_file import Run
+from ...engine.driver import cores
+from ...inputs.run_file import Run, contents_of
+from ...notes import note, progress
+from ...projecting.preparing import PreparedBook, prepare
 from ...projecting.projection import project
 from ...tables.numbers import Vector
 from ..curve_runs import on_curve, reads_series
+from .boundary import within_boundary
+from .losses import Losses, YearlyBook
+from .risks import leaves_a_mark
 from .shocks import Shocks, read_shocks
 
+RunOff = Literal["projected", "each_year", "outgo"]
+Group = tuple[str, str]
+
 MONTHS = np.arange(limits.MONTHS + 12, dtype=float)  # whole years that hold any projection
+_YEARS = len(MONTHS) // 12
+_POLICIES_AT_ONCE = 16384
 
 
 def groups_of(flows: pd.DataFrame) -> pd.MultiIndex:
@@ -42,73 +54,160 @@ def remaining(values: Vector, curve: Curve) -> Vector:
     return np.cumsum(by_year(values)[:, ::-1], axis=1)[:, ::-1] / curve.discount(MONTHS[::12])
 
 
-def cost_of(capital: Vector, rate: float, risk_free: Curve) -> Vector:
-    """The present value of a charge, at the end of each year, on the capital held at its start."""
-    return np.asarray(rate * capital @ risk_free.discount(MONTHS[::12] + 12))
+def cost_of(capital: Vector, rate: float, risk_free: Curve, month: int = 0) -> Vector:
+    """The value in `month` of a charge, at the end of each later year, on the capital held at its start."""
+    discount = risk_free.discount(month + np.append(0, MONTHS[::12] + 12))
+    return np.asarray(rate * capital @ discount[1:] / discount[0])
+
+
+@attrs.frozen
+class Method:
+    """How capital is found."""
+
+    shocks: Shocks
+    run_off: RunOff = "projected"
+    netted: bool = False  # within a group, one policy's gain offsets another's loss
 
 
 @attrs.frozen
 class Capital:
     """Each group's capital for insurance risk. No group's gain offsets another's loss."""
 
-    losses: dict[str, Vector]  # by shock
+    groups: pd.MultiIndex
+    losses: dict[str, Vector]  # by shock, now
+    gains: dict[str, Vector]  # those that the losses leave out
     risks: dict[str, Vector]
     by_year: Vector  # the risks joined, group × year
+    events_met: dict[str, set[str]]  # by book, the one-off events that some policy had a turn of
 
     @classmethod
-    def of(
-        cls, shocks: Shocks, base: pd.DataFrame, shocked: Mapping[str, pd.DataFrame], curve: Curve
-    ) -> "Capital":
-        """From the discounted monthly flows of a run, and of its shocks."""
-        groups = groups_of(base)
-        net, none = spread_out(base, base["net"], groups).sum(axis=1), np.zeros(len(groups))
-        losses = {
-            name: net - spread_out(flows, flows["net"], groups).sum(axis=1) for name, flows in shocked.items()
-        }
+    def of(cls, run: Run, method: Method, month: int = 0) -> "Capital":
+        """Project a run under its shocks, in memory. The years begin at `month`."""
+        run, method = _in_expected_mode(run, method)
+        method.shocks.warn_of_misses(run)
+        # Each book is about to be projected many times, which bears on whether to compile it.
+        size = sum(book.policies().chunks.size for book in contents_of(run).books.values())
+        contents_of(run).cache.lives_with(size * len(method.shocks.shocks))
+        sums, met = dict[Group, Vector](), dict[str, set[str]]()
+        for prepared in prepare(run):
+            workers = (contents_of(run).options.workers or cores()) if prepared.engine == "compiled" else 1
+            yearly_book = YearlyBook(prepared, month, workers)
+            sums |= sorted(_by_group(yearly_book, method).items())
+            met[prepared.book.name] = yearly_book.events_met
+        groups = pd.MultiIndex.from_tuples(list(sums), names=["book", "group"])
+        rises, falls = np.stack(list(sums.values()), axis=2) / run.curve.discount(month + MONTHS[::12])
+        losses = dict(zip(method.shocks.shocks, rises + falls if method.netted else rises, strict=True))
         risks = {
-            risk: np.max([none, *(losses.get(name, none) for name in names)], axis=0)
-            for risk, names in shocks.risks.items()
+            risk: np.max([losses[name] for name in names], axis=0).clip(0)
+            for risk, names in method.shocks.risks.items()
         }
-        apart = np.reshape(list(risks.values()), (len(risks), len(groups)))
-        joined = np.sqrt(np.maximum(np.einsum("ig,ij,jg->g", apart, shocks.matrix(), apart), 0.0))
-        return cls(losses, risks, joined[:, None] * _run_off(base, groups, curve))
+        apart = np.reshape(list(risks.values()), (len(risks), len(groups), _YEARS))
+        joined = np.sqrt(np.einsum("igy,ij,jgy->gy", apart, method.shocks.matrix(), apart).clip(0))
+        if method.run_off == "outgo":
+            joined = joined[:, :1] * _outgo_to_come(run, groups, month)
+        touching = method.shocks.touching(run)
+        gains = dict(zip(losses, falls * (not method.netted), strict=True))
+        return cls(
+            groups, _now(losses, touching), _now(gains, touching), _now(risks, list(risks)), joined, met
+        )
+
+    def changes(self, shock: str) -> bool:
+        """Whether a shock, if it struck now, would move any policy's value."""
+        return shock in self.losses and bool(self.losses[shock].any() or self.gains[shock].any())
 
 
-def _run_off(flows: pd.DataFrame, groups: pd.MultiIndex, curve: Curve) -> Vector:
-    """The value of the outgo still to come, as a share of today's.
+def _now(yearly: Mapping[str, Vector], names: list[str]) -> dict[str, Vector]:
+    return {name: yearly[name][:, 0] for name in names}
+
+
+def _in_expected_mode(run: Run, method: Method) -> tuple[Run, Method]:
+    """On sampled lives, a policy's loss under a shock would be mostly chance."""
+    if run.setting("mode") != "sampled":
+        return run, method
+    books = contents_of(run).books.values()
+    if not any(book.shared or "draw" in book.product.code.names for book in books):
+        return run.changed({"mode": "expected", "replications": 1}), method
+    if (method.run_off, method.netted) != ("outgo", True):
+        note(
+            "These contracts can only be sampled, so their losses are netted and their capital runs off with "
+            "the outgo. Give --netted and --run-off outgo to accept that."
+        )
+    return run, Method(method.shocks, "outgo", netted=True)
+
+
+def _parts(prepared: PreparedBook) -> Iterator[pd.DataFrame]:
+    if prepared.plan.shared:
+        yield pd.concat(prepared.policies.chunks)
+        return
+    for frame in prepared.policies.chunks:
+        yield from (frame.iloc[at : at + _POLICIES_AT_ONCE] for at in range(0, len(frame), _POLICIES_AT_ONCE))
+
+
+def _by_group(yearly_book: YearlyBook, method: Method) -> dict[Group, Vector]:
+    """The present values of each group's losses and of its gains, as 2 × shock × year."""
+    prepared, shocks = yearly_book.prepared, method.shocks.shocks
+    book, product = prepared.book, prepared.book.product
+    changes = [shock.on(book) for shock in shocks.values()]
+    # Over scenarios, those in force are a mix of paths, which a shock may shift as it does a mix of states.
+    marks = [
+        prepared.plan.economy.count > 1 or leaves_a_mark(product, each.keys(book)) for each in shocks.values()
+    ]
+    sums, done = dict[Group, Vector](), 0
+    for frame in _parts(prepared):
+        batch, losses = book.batch(frame, prepared.policies), Losses(yearly_book, frame)
+        order = np.argsort(batch.groups, kind="stable")
+        starts = np.searchsorted(batch.groups[order], np.arange(len(batch.labels)))
+        found = np.zeros((len(starts), 2, len(shocks), _YEARS))
+        for at, own in enumerate(changes):
+            if own and losses.years:
+                if method.run_off == "projected":
+                    yearly = losses.in_every_year(own, leaves_a_mark=marks[at])
+                else:
+                    years = range(losses.years if method.run_off == "each_year" else 1)
+                    yearly = np.stack([losses.begun_in(own, year) for year in years], axis=1)
+                yearly = yearly[order, :_YEARS]
+                for side, amounts in enumerate((yearly.clip(min=0), yearly.clip(max=0))):
+                    found[:, side, at, : yearly.shape[1]] = np.add.reduceat(amounts, starts)
+            done += len(frame)
+            progress(f"Shocking {book.name}", done, len(shocks) * prepared.policies.chunks.size)
+        for label, amounts in zip(batch.labels, found, strict=True):
+            sums[book.name, label] = sums.get((book.name, label), 0.0) + amounts
+    return sums
+
+
+def _outgo_to_come(run: Run, groups: pd.MultiIndex, month: int) -> Vector:
+    """The value of the outgo still to come, as a share of that in `month`.
 
     Unlike the best estimate, it is never negative or near nothing. A group with no outgo goes by its income.
     """
+    flows = project(run).flows(discounted=True)
     cash = flows.iloc[:, 3 : list(flows.columns).index("net")]
-    outgo, income = (
-        remaining(spread_out(flows, (sign * cash).clip(lower=0).sum(axis=1), groups), curve)
-        for sign in (-1, 1)
-    )
-    driver = np.where(outgo[:, :1] > 0, outgo, income)
+    sides = (spread_out(flows, (sign * cash).clip(lower=0).sum(axis=1), groups) for sign in (-1, 1))
+    outgo, income = (np.cumsum(each[:, ::-1], axis=1)[:, ::-1][:, month::12] for each in sides)
+    driver = np.where(outgo[:, :1] > 0, outgo, income) / run.curve.discount(MONTHS[month::12])
+    driver = np.pad(driver, ((0, 0), (0, _YEARS - driver.shape[1])))
     return np.asarray(driver / np.where(driver[:, :1] > 0, driver[:, :1], 1.0))
 
 
-def risk_margin(run: Run, cost_of_capital: float) -> float:
-    """The cost of a run's capital for insurance risk: the RA of `study ifrs17`, with no ledger."""
-    shocks = read_shocks()[0]
-    base = run if reads_series(run) else on_curve(run)
-    shocked = {name: project(each).flows(discounted=True) for name, each in shocks.applied(base).items()}
-    capital = Capital.of(shocks, project(base).flows(discounted=True), shocked, run.curve)
-    return float(cost_of(capital.by_year, cost_of_capital, run.curve).sum())
+def _cost(run: Run, rate: float, method: Method, month: int) -> "pd.Series[float]":
+    # A guarantee on a fund may be worth nothing on the curve, and its risks would then go unseen.
+    capital = Capital.of(run if reads_series(run) else on_curve(run), method, month)
+    return pd.Series(cost_of(capital.by_year, rate, run.curve, month), capital.groups)
 
 
 def risk_adjustment(
     run: Run, cost_of_capital: float, month: int = 0, shocks: Shocks | None = None
 ) -> "pd.Series[float]":
     """Each group's RA; or the RA that the run expects to hold in a later month, in that month's money."""
-    shocks = shocks or read_shocks()[0]
-    base = run if reads_series(run) else on_curve(run)
-    shocked = {name: project(each).flows(discounted=True) for name, each in shocks.applied(base).items()}
-    flows = project(base).flows(discounted=True)
-    starts = MONTHS[::12]
-    held = [
-        np.interp(starts + month, starts, each)
-        for each in Capital.of(shocks, flows, shocked, run.curve).by_year
-    ]
-    discount = run.curve.discount(np.append(month, starts + month + 12))
-    return pd.Series(cost_of_capital * np.array(held) @ discount[1:] / discount[0], groups_of(flows))
+    return _cost(within_boundary(run), cost_of_capital, Method(shocks or read_shocks()[0]), month)
+
+
+def risk_margin(
+    run: Run, cost_of_capital: float, *, run_off: RunOff = "projected", netted: bool = False
+) -> float:
+    """The cost of a run's capital for insurance risk, found as `study ifrs17` finds RA but with no ledger.
+
+    It covers the run as it is given, with any future business and renewals. `run_off` and `netted` are that
+    study's options.
+    """
+    return float(_cost(run, cost_of_capital, Method(read_shocks()[0], run_off, netted), 0).sum())

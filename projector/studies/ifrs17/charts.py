@@ -11,6 +11,7 @@ import pandas as pd
 from ...reporting.charts import lines
 from ...tables.findings import Chart
 from ...tables.numbers import Vector
+from .capital import Capital
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,20 +65,22 @@ def _layers(total: "pd.Series[float]", axes: "Axes") -> None:
     axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0))
 
 
-def _shocks(table: pd.DataFrame, axes: "Axes") -> None:
-    losses = table.drop(columns=["book", "group"]).iloc[: max(len(table) - 1, 1)].rename(columns=_label)
-    for name, colour, part in (("rises", "C1", losses.clip(lower=0)), ("falls", "C2", losses.clip(upper=0))):
-        axes.barh(losses.columns, part.sum(), 0.6, color=colour, label=f"Where it {name}")
+def _shocks(capital: Capital, axes: "Axes") -> None:
+    names = list(map(_label, capital.losses))
+    rises = [each.clip(min=0).sum() for each in capital.losses.values()]
+    falls = [(each.clip(max=0) + capital.gains[name]).sum() for name, each in capital.losses.items()]
+    for name, colour, amounts in (("rises", "C1", rises), ("falls", "C2", falls)):
+        axes.barh(names, amounts, 0.6, color=colour, label=f"Where it {name}")
     axes.axvline(0, color="black", linewidth=0.6)
     axes.invert_yaxis()
     axes.set(xlabel="Change in the liability")
     axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0))
 
 
-def charts(tables: Mapping[str, pd.DataFrame]) -> list[Chart]:
-    """From the study's tables."""
+def charts(tables: Mapping[str, pd.DataFrame], capital: Capital) -> list[Chart]:
+    """From the study's tables, and the capital behind them."""
     run_off = tables["run_off"].set_index("year")
-    capital = {_label(name): run_off[name] for name in ("insurance_capital", "operational_capital")}
+    held = {_label(name): run_off[name] for name in ("insurance_capital", "operational_capital")}
     return [
         Chart(
             "From the reserve to the IFRS 17 liability",
@@ -91,10 +94,8 @@ def charts(tables: Mapping[str, pd.DataFrame]) -> list[Chart]:
         ),
         Chart(
             "Shocks",
-            partial(_shocks, tables["shocks"]),
-            "Each group holds capital for its own worst shock of a risk, so falls do not offset rises.",
+            partial(_shocks, capital),
+            "Capital is held for the rises. The falls do not offset them.",
         ),
-        Chart(
-            "Run-off of capital", partial(lines, capital, "Capital"), "RA and RP are the cost of holding it."
-        ),
+        Chart("Run-off of capital", partial(lines, held, "Capital"), "RA and RP are the cost of holding it."),
     ]

@@ -1,92 +1,80 @@
-"""The runs behind an IFRS 17 valuation: landed in the ledger, and read back from it."""
+"""The runs behind a best estimate, and their monthly flows."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
-import tomli_w
 
-from ...basis.curves import Curve
-from ...inputs.run_file import Run, contents_of, replaced
-from ...ledger.reader import open_ledger
-from ...ledger.stage import BASE
-from ...projecting.totals import Totals
+from ...inputs.run_file import Run, replaced
+from ...ledger.stage import BASE, Stage
+from ...projecting.projection import project
 from ...tables.numbers import Vector
 from ..curve_runs import on_curve, reads_series, same_scenarios, with_spread
-from ..running import store
 from .capital import groups_of, spread_out
-from .shocks import Shocks
-from .steps import step_runs
-
-SHOCK = "shock_"
 
 
 @attrs.frozen
 class Roles:
     """Which run serves for what. One run may serve for several."""
 
+    runs: dict[str, Run]
     curve: str  # on the curve plus the liquidity premium
     without_scenarios: str  # what the base run is set against for TVOG
     unshocked: str
-    shocks: list[str]
-    steps: dict[str, list[str]]
+
+    @classmethod
+    def of(cls, run: Run, liquidity_premium: float) -> "Roles":
+        """For a run on the risk-free curve."""
+        base = with_spread(run, liquidity_premium)
+        central = on_curve(base)
+        runs = {BASE: base} if central is base else {BASE: base, "curve": central}
+        curve = without_scenarios = list(runs)[-1]
+        if liquidity_premium and same_scenarios(run, base):
+            # Paths that do not move with the curve can be set only against the curve that they were made for.
+            runs |= {BASE: run, "risk_free": on_curve(run)}
+            without_scenarios = "risk_free"
+        # A guarantee on a fund may be worth nothing on the curve, and its risks would then go unseen.
+        return cls(runs, curve, without_scenarios, BASE if reads_series(run) else curve)
 
 
 @attrs.frozen
-class StoredRuns:
-    """The runs of a valuation, read back from the ledger."""
+class Projected:
+    """Some runs' flows by book, group and month."""
 
-    ledger: Path
-    names: dict[str, str]  # each run's name there
-    roles: Roles
-    totals: dict[str, Totals]
-    reads_rates: bool
-    curves: dict[str, Curve]
+    amounts: dict[str, pd.DataFrame]
+    values: dict[str, pd.DataFrame]  # discounted
+    standard_error: float  # of the base run's `net`
     groups: pd.MultiIndex
 
-    def values(self, part: str) -> pd.DataFrame:
-        """A run's present values by book, group and month."""
-        return self.totals[part].monthly(discounted=True)
+    @classmethod
+    def of(cls, runs: Mapping[str, Run], stage: Stage | None = None) -> "Projected":
+        """Project them, and with a `stage` into its ledger too."""
+        amounts, values, error = {}, {}, np.nan
+        for name, run in runs.items():
+            projection = project(replaced(run, stage=stage), name=name)
+            amounts[name], values[name] = projection.flows(), projection.flows(discounted=True)
+            if name == BASE:
+                error = projection.value().iloc[0].get("standard_error", np.nan)
+        return cls(amounts, values, error, groups_of(values[BASE]))
 
-    def liability(self, *parts: str) -> Vector:
+    def liability(self, *names: str) -> Vector:
         """The present value of each month's net outgo in some runs together, as group × month."""
-        return np.asarray(
-            sum(-spread_out(each, each["net"], self.groups) for each in map(self.values, parts))
-        )
+        flows = (self.values[name] for name in names)
+        return np.asarray(sum(-spread_out(each, each["net"], self.groups) for each in flows))
 
-    def amounts(self, part: str, kinds: Mapping[str, Sequence[str]]) -> Vector:
+    def sum_of(self, name: str, kinds: Mapping[str, Sequence[str]]) -> Vector:
         """The undiscounted sum of the kinds that are given for each book, as group × month."""
-        flows = self.totals[part].monthly()
+        flows = self.amounts[name]
         amounts = pd.Series(0.0, flows.index)
         for book, own in kinds.items():
             amounts += flows[[kind for kind in own if kind in flows]].sum(axis=1) * (flows["book"] == book)
         return spread_out(flows, amounts, self.groups)
 
-
-def store_runs(run: Run, liquidity_premium: float, shocks: Shocks, document: dict[str, Any]) -> StoredRuns:
-    """Project every run into the ledger, which also keeps the `document` of shocks."""
-    base = with_spread(run, liquidity_premium)
-    central = on_curve(base)
-    parts = {BASE: base} if central is base else {BASE: base, "curve": central}
-    curve = without_scenarios = list(parts)[-1]
-    if liquidity_premium and same_scenarios(run, base):
-        # Paths that do not move with the curve can be set only against the curve that they were made for.
-        parts |= {BASE: run, "risk_free": on_curve(run)}
-        without_scenarios = "risk_free"
-    # A guarantee on a fund may be worth nothing on the curve, and its risks would then go unseen.
-    unshocked = BASE if reads_series(run) else curve
-    shocked, steps = shocks.applied(parts[unshocked]), step_runs(central, curve)
-    parts |= {SHOCK + name: each for name, each in shocked.items()} | steps.runs
-    kept = contents_of(parts[BASE]).files | {"the shocks of study ifrs17": tomli_w.dumps(document).encode()}
-    parts[BASE] = replaced(parts[BASE], files=kept)
-
-    path, names = store(list(parts.items()), "ifrs17")
-    with open_ledger(path) as ledger:
-        totals = {part: ledger.run(name).totals() for part, name in names.items()}
-        reads_rates = any(book.reads_rates for book in ledger.run(names[BASE]).books)
-    roles = Roles(curve, without_scenarios, unshocked, list(shocked), steps.after)
-    curves = {part: each.curve for part, each in parts.items()}
-    return StoredRuns(path, names, roles, totals, reads_rates, curves, groups_of(totals[curve].monthly()))
+    def by_group(self, columns: Mapping[str, Vector]) -> pd.DataFrame:
+        """A table with a last row for the total, if there are several groups."""
+        table = pd.DataFrame(dict(columns), self.groups)
+        if len(table) > 1:
+            total = pd.MultiIndex.from_tuples([("total", "")], names=table.index.names)
+            table = pd.concat([table, pd.DataFrame(table.sum().to_dict(), total)])
+        return table.reset_index()

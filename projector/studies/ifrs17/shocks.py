@@ -2,13 +2,14 @@
 
 import itertools
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import attrs
 import numpy as np
 
+from ...basis.keyed import picked
 from ...basis.settings import refuse_unknown, structure, under
 from ...basis.sources import parse_toml, read_file
 from ...contracts.declare import Risk
@@ -16,8 +17,10 @@ from ...contracts.shapes import Share
 from ...errors import InputError
 from ...inputs.book import Book
 from ...inputs.run_file import Run, contents_of, in_file
-from ...inputs.what_if import Month, OneOff, chance_events
+from ...inputs.what_if import Change, Month, OneOff
+from ...notes import note
 from ...tables.numbers import Between, Vector
+from .risks import bearing, event_of, shockable, what_if_by_book
 
 _COLUMNS = {"book", "group", "insurance", "operational"}
 _DEFAULT = Path(__file__).with_name("shocks.toml")
@@ -39,19 +42,38 @@ class _Change:
             raise InputError("`until_month` must come after `from_month`.")
         refuse_unknown(named, list(typing.get_args(Risk)))
 
+    @property
+    def risks(self) -> list[str]:
+        """Those whose assumptions it scales or adds to."""
+        return list(self.scale | self.add)
+
     def tables(self, book: Book) -> list[dict[str, Any]]:
         """As tables of a what-if, in the book's own names."""
         months = {"from_month": self.from_month, "until_month": self.until_month}
         amounts = {
-            part: {name: amount for risk, amount in given.items() for name in _shockable(book, risk)}
+            part: {name: amount for risk, amount in given.items() for name in shockable(book, risk)}
             for part, given in (("scale", self.scale), ("add", self.add))
         }
         tables: list[dict[str, Any]] = [months | amounts] if any(amounts.values()) else []
-        if self.event:
-            # The event is named after the risk, or after an assumption that bears it.
-            names = {self.event.name, *bearing(book, self.event.name)} & chance_events(book.product).keys()
-            tables += [{"event": attrs.asdict(self.event) | {"name": name}} for name in sorted(names)]
+        if self.event and (event := event_of(book, self.event.name)):
+            tables.append({"event": attrs.asdict(self.event) | {"name": event.name}})
         return tables
+
+    def misses(self, book: Book) -> Iterator[str]:
+        """Where the book bears one of its risks, and yet it finds nothing to change."""
+        product = book.product
+        declared = {event.timing.risk for event in product.all_events}
+        marked = {assumed.risk for assumed in product.all_assumptions.values()}
+        for risk in self.risks:
+            if risk in declared - marked:
+                yield f'no assumption bears `{risk}`. Mark its rates with `assumption(risk="{risk}")`'
+            reached = list(shockable(book, risk))
+            for name in bearing(book, risk):
+                switch = isinstance(picked(book.timelines.basis[name], {}), bool | str)
+                if not switch and not any(f"{key}.".startswith(f"{name}.") for key in reached):
+                    yield f"`{name}` cannot be scaled. Give its type a method `changed(factor, shift)`"
+        if self.event and bearing(book, risk := self.event.name) and not event_of(book, risk):
+            yield f'no chance event bears `{risk}`. Declare the one that does with `risk="{risk}"`'
 
 
 @attrs.frozen(kw_only=True)
@@ -62,6 +84,19 @@ class _Shock:
     def __attrs_post_init__(self) -> None:
         if not self.changes:
             raise InputError("it has no `changes`. Give one, or remove the shock.")
+
+    def tables(self, book: Book) -> list[dict[str, Any]]:
+        """As tables of a what-if, in the book's own names."""
+        return [table for change in self.changes for table in change.tables(book)]
+
+    def on(self, book: Book) -> tuple[Change, ...]:
+        """The same, validated."""
+        return tuple(structure(table, Change, None) for table in self.tables(book))
+
+    def keys(self, book: Book) -> dict[str, Any]:
+        """The keys that it changes, each with a sample of its value."""
+        risks = (risk for change in self.changes for risk in change.risks)
+        return {key: value for risk in risks for key, value in shockable(book, risk).items()}
 
 
 @attrs.frozen(kw_only=True)
@@ -103,6 +138,8 @@ class Shocks:
         for (i, one), (j, other) in itertools.combinations(enumerate(risks), 2):
             pairs = (self.correlations.get(a, {}).get(b) for a, b in ((one, other), (other, one)))
             given = {value for value in pairs if value is not None}
+            if not given and "claims" in (one, other):
+                given = {0.0}  # Solvency II takes non-life risk to be independent of life risks
             if len(given) != 1:
                 raise InputError(f"give `{one}` and `{other}` one correlation, as {one} = {{ {other} = 0 }}.")
             matrix[i, j] = matrix[j, i] = given.pop()
@@ -112,12 +149,31 @@ class Shocks:
             )
         return matrix
 
-    def applied(self, run: Run) -> dict[str, Run]:
-        """The run under each shock that touches one of its books."""
+    def touching(self, run: Run) -> list[str]:
+        """The shocks that find something to change in one of the run's books."""
+        books = contents_of(run).books.values()
+        return [name for name, shock in self.shocks.items() if any(map(shock.tables, books))]
+
+    def warn_of_misses(self, run: Run) -> None:
+        """Warn where a book bears a risk that a shock cannot reach, since its capital is then too low."""
+        for book in contents_of(run).books.values():
+            missed: dict[str, dict[str, None]] = {}
+            for name, shock in self.shocks.items():
+                for cause in (cause for change in shock.changes for cause in change.misses(book)):
+                    missed.setdefault(cause, {})[f"`{name}`"] = None
+            for cause, names in missed.items():
+                note(f"The capital of book `{book.name}` misses {', '.join(names)}, because {cause}.")
+
+    def applied(self, run: Run, events_met: Mapping[str, set[str]]) -> dict[str, Run]:
+        """The run under each shock that touches it, without the one-off events that no policy meets."""
         found = {}
         for name, shock in self.shocks.items():
             tables = {
-                book.name: [table for change in shock.changes for table in change.tables(book)]
+                book.name: [
+                    table
+                    for table in shock.tables(book)
+                    if "event" not in table or table["event"]["name"] in events_met[book.name]
+                ]
                 for book in contents_of(run).books.values()
             }
             if any(tables.values()):
@@ -131,28 +187,20 @@ def read_shocks(file: str | None = None) -> tuple[Shocks, dict[str, Any]]:
     document = parse_toml(_DEFAULT.read_bytes(), _DEFAULT.name)
     if file is not None:
         document |= parse_toml(read_file(Path(file), file), file)
+    return shocks_from(document, name), document
+
+
+def shocks_from(document: Mapping[str, Any], name: str = _DEFAULT.name) -> Shocks:
+    """Validate a whole document of shocks, such as one that a ledger has kept."""
     with in_file(name):
         shocks: Shocks = structure(document, Shocks, None)
         with under("correlations"):
             shocks.matrix()
-    return shocks, document
+    return shocks
 
 
-def bearing(book: Book, risk: str) -> list[str]:
-    """The assumptions that a book sets and its product marks with a risk."""
-    marked = (name for name, assumed in book.product.assumptions.items() if assumed.risk == risk)
-    return [name for name in marked if book.timelines.basis[name] is not None]
-
-
-def _shockable(book: Book, risk: str) -> list[str]:
-    """A switch may bear a risk for the sake of its `priced_as`, but it cannot be scaled."""
-    return [name for name in bearing(book, risk) if not isinstance(book.timelines.basis[name], bool | str)]
-
-
-def what_if_by_book(run: Run, tables: Mapping[str, list[dict[str, Any]]]) -> Run:
-    """Each book under tables of its own. Equal tables are shared, as a what-if may have only so many."""
-    shared: dict[str, dict[str, Any]] = {}
-    for book, own in tables.items():
-        for at, table in enumerate(own):
-            shared.setdefault(repr((at, table)), table | {"books": []})["books"].append(book)
-    return run.what_if(list(shared.values()))
+def scaled(run: Run, risk: str, factor: float) -> Run | None:
+    """The run with the assumptions that bear a risk scaled, or None if it has none."""
+    change = _Change(scale={risk: factor})
+    tables = {name: change.tables(book) for name, book in contents_of(run).books.items()}
+    return what_if_by_book(run, tables) if any(tables.values()) else None

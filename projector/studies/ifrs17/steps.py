@@ -1,6 +1,5 @@
 """The runs that lead from the pricing basis to the best estimate, one kind of assumption at a time."""
 
-import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,21 +9,21 @@ import pandas as pd
 
 from ...inputs.book import Book
 from ...inputs.policies import Policies
-from ...inputs.policy_store import Chunks
-from ...inputs.run_file import Run, contents_of, replaced
+from ...inputs.run_file import Run, contents_of
 from ...notes import note
 from ...projecting.preparing import PreparedBook, prepare
 from ...tables.numbers import Vector
 from ...tables.problems import Problems
 from ..curve_runs import on_curve, with_economy
-from .shocks import bearing, what_if_by_book
+from .boundary import holding, policies_where
+from .risks import bearing, what_if_by_book
 
 # Each step moves these risks' assumptions to the best estimate. Those with no risk move in the first.
 _MOVES = {
     "other": (),
     "lapse": ("lapse",),
     "expense": ("expense", "inflation"),
-    "mortality": ("mortality", "disability"),
+    "mortality": ("mortality", "disability", "claims"),
     "discount_rate": ("interest",),
 }
 PRICING_STEPS = tuple(_MOVES)[:-1]
@@ -43,7 +42,7 @@ def step_runs(central: Run, central_name: str) -> StepRuns:
     """Policies are projected at their pricing rate, in a run for each rate; or else on the curve."""
     found, by_rate = StepRuns({}, {step: [] for step in PRICING_STEPS}), dict(_by_pricing_rate(central))
     for rate, books in by_rate.items():
-        at_rate = central.only(*books)
+        at_rate = holding(central, books).only(*books)
         if rate is not None:
             at_rate = on_curve(with_economy(at_rate, curve=rate))
         earlier, name = None, ""
@@ -54,7 +53,7 @@ def step_runs(central: Run, central_name: str) -> StepRuns:
                 name = central_name
             elif tables != earlier:
                 earlier, name = tables, f"step_{step}" + ("" if rate is None else f"_at_{rate}")
-                found.runs[name] = _holding(what_if_by_book(at_rate, tables), books)
+                found.runs[name] = what_if_by_book(at_rate, tables)
             found.after[step].append(name)
     return found
 
@@ -62,8 +61,10 @@ def step_runs(central: Run, central_name: str) -> StepRuns:
 def _as_priced(book: Book, risks: list[str]) -> list[dict[str, Any]]:
     values = {}
     for name in (name for risk in risks for name in bearing(book, risk)):
-        priced = book.product.assumptions[name].priced_as
-        value = book.timelines.given.get(priced, priced) if isinstance(priced, str) else priced
+        value = book.product.all_assumptions[name].priced_as
+        field, dot, _ = name.rpartition(".")  # a rider's is priced as another of that rider's
+        if isinstance(value, str) and field + dot + value in book.timelines.given:
+            value = book.timelines.as_written(field + dot + value)
         if value is not None:
             values[name] = value
     return [{"set": values}] if values else []
@@ -73,8 +74,10 @@ def _pricing_rates(book: Book, frame: pd.DataFrame) -> Vector:
     name = book.product.pricing_rate
     if name in book.product.own_fields and name in frame:
         return np.asarray(frame[name], float)
-    rate = book.timelines.basis.get(name or "")
-    return np.full(len(frame), rate if isinstance(rate, float) else np.nan)
+    if name not in book.product.assumptions:
+        return np.full(len(frame), np.nan)
+    rates, which = book.assumed(name, frame)
+    return np.array([rate if isinstance(rate, float) else np.nan for rate in rates])[which]
 
 
 def _by_pricing_rate(run: Run) -> Iterator[tuple[float | None, dict[str, Policies]]]:
@@ -98,17 +101,6 @@ def _by_pricing_rate(run: Run) -> Iterator[tuple[float | None, dict[str, Policie
 
 
 def _chosen(prepared: PreparedBook, masks: list[Any]) -> Policies:
-    policies, chunks = prepared.policies, Chunks()
-    for frame, mask in zip(policies.chunks, masks, strict=True):
-        if mask.any():
-            chunks.append(frame[mask])
-    return Policies(policies.source, chunks, Problems(policies.source), policies.headers)
-
-
-def _holding(run: Run, policies: dict[str, Policies]) -> Run:
-    """The run on some of its policies, which keep their rows, headers and groups."""
-    books = {
-        name: attrs.evolve(book, policies=functools.partial(policies.__getitem__, name))
-        for name, book in contents_of(run).books.items()
-    }
-    return replaced(run, books=books)
+    each = iter(masks)
+    kept = policies_where(prepared.policies, lambda _: next(each))
+    return attrs.evolve(kept, problems=Problems(kept.source), bad_ids={})
