@@ -10,7 +10,7 @@ from .contracts.draws import normals, uniforms
 from .contracts.sim import LAST_MONTH
 from .errors import suggest
 from .limits import SCENARIOS_IN_A_TASK
-from .notes import note
+from .notes import log, note
 from .plugins import plugin as _plugin
 from .projecting.totals import policy_key
 from .studies.curve_runs import doubt_scenarios, on_curve
@@ -33,6 +33,7 @@ __all__ = [
     "Table",
     "Vector",
     "doubt_scenarios",
+    "log",
     "normals",
     "note",
     "on_curve",

@@ -76,7 +76,10 @@ def filled(
     if lacking.all():
         raise InputError(f"{data.source} has no row with every column of the model. Check the columns.")
     if lacking.any():
-        note(f"{data.source}: {lacking.sum():,} of {len(data):,} rows have a blank, and are left out.")
+        note(
+            f"{data.source}: {lacking.sum():,} of {len(data):,} rows have a blank, and are left out. "
+            "Fill them in, or drop that term, to use them."
+        )
     return data.take(~lacking)
 
 

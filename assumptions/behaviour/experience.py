@@ -132,7 +132,10 @@ def _length(records: Records, months: int | None) -> int:
         months = min(int(given.max()) + 1, LAST_MONTH - 1)
         note(f"The study runs to the last exit, {months} months in all. Give --months if it ran longer.")
     if late := int((given >= months).sum()):
-        note(f"{source}: {late:,} exits come after the study's {months} months, and are left out.")
+        note(
+            f"{source}: {late:,} exits come after the study's {months} months, and are left out. "
+            "Raise --months to count them."
+        )
     return months
 
 

@@ -77,7 +77,10 @@ def fit_heckman(
     part, actual = outcome_of(inside, outcome)
     second = design_of(inside, terms, part, first.levels)
     if {each.column for each in first.parts} <= {each.column for each in second.parts}:
-        note("Every column of --selection is also in --terms, so lambda rests on the normal curve alone.")
+        note(
+            "Every column of --selection is also in --terms, so lambda rests on the normal curve alone. "
+            "Add a column that bears only on selection."
+        )
     names, ratio = [*second.names, "lambda"], inverse_mills(gates @ odds)
     matrix = np.column_stack([second.matrix, ratio])
     refuse_collinear(matrix, names, data.source)

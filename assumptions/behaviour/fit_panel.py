@@ -84,7 +84,7 @@ def fit_panel(
             raise InputError(
                 f"{data.source}: {reason}: collinear with fixed effects. Drop it, or use --effects random."
             )
-        note(f"{reason}, so the fixed-effects model goes without.")
+        note(f"{reason}, so the fixed-effects model goes without. Only --effects random can estimate that.")
 
     tables = {name: _coefficients(design, fit, actual) for name, fit in fits.items()}
     values = fits[chosen].values

@@ -217,7 +217,8 @@ def _shared_months(lapses: Monthly, series: Mapping[Driver, Monthly]) -> NDArray
     if len(months) < len(lapses.months):
         note(
             f"Only {shown(months[0])} to {shown(months[-1])} has every series, so "
-            f"{len(lapses.months) - len(months)} months of {lapses.source} are left out."
+            f"{len(lapses.months) - len(months)} months of {lapses.source} are left out. "
+            "Extend the shorter series to use them."
         )
     return months
 

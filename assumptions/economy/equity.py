@@ -109,7 +109,10 @@ def _returns(model: str, regimes: int, keys: dict[str, Any], inputs: Inputs, cur
     if regimes > 1 and not any(given["switch"]):
         raise InputError("`switch` is 0 for both regimes, so there is no mix to start from. Raise one.")
     if (least := min(given["sigma"])) > _DOUBTFUL_SIGMA:
-        note(f"`sigma` is monthly: {least:g} is a volatility of {least * math.sqrt(12):.0%} a year.")
+        note(
+            f"`sigma` is monthly: {least:g} is a volatility of {least * math.sqrt(12):.0%} a year. "
+            "If it is yearly, divide it by 3.464."
+        )
     mu, sigma = np.array(given["mu"]) if real_world else None, np.array(given["sigma"]) * setting.sigma_scale
     return _Returns(
         setting.count, setting.antithetic, setting.series, inputs.seed, curve, mu, sigma, given["switch"]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from projector import InputError
-from projector.extend import Chart, Findings, Inputs, Table, Vector, note
+from projector.extend import Chart, Findings, Inputs, Table, Vector, log
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -108,7 +108,7 @@ def _monthly_returns(
     series = pd.Series(prices, dates).sort_index()
     series = series.groupby(pd.DatetimeIndex(series.index).to_period("M")).last()
     if len(series) < len(prices):
-        note(f"{data.source} has several prices in a month. The last of each month is used.")
+        log.info(f"{data.source} has several prices in a month. The last of each month is used.")
     series = series.loc[first:last]
     if len(series) <= _FEWEST_RETURNS:
         raise InputError(

@@ -68,7 +68,10 @@ def from_file(keys: dict[str, Any], inputs: Inputs, curve: Curve) -> StoredScena
         words = header.removesuffix(f"({table.unit(header)})").lower().replace("-", " ").split()
         name = header if header in setting.columns else next(known, "_".join(words))
         if name not in _BOUNDS and header not in setting.columns and not table.holds_numbers(header):
-            note(f"{table.source}: `{header}` holds no numbers, so it is not a series.")
+            note(
+                f"{table.source}: `{header}` holds no numbers, so it is not a series. "
+                "Mend its cells, or remove the column."
+            )
             continue
         values = np.empty(len(cell))
         values[cell] = table.numbers(header, bounds=_BOUNDS.get(name, Between()), unit=_PERIODS.get(name, ""))

@@ -7,7 +7,7 @@ from typing import Annotated
 import pandas as pd
 
 from projector import InputError, Run, project
-from projector.extend import LAST_MONTH, Findings, note, policy_key
+from projector.extend import LAST_MONTH, Findings, log, policy_key
 
 from ..shared.books import books_of
 from .charts import charts
@@ -61,12 +61,14 @@ def _campaigns_of(run: Run) -> Run:
             "buyback = { month = 0, premium_share = 0.7 }."
         )
     if others := [book for book in run.products if book not in books]:
-        note(f"Books that make no offer are left out: {', '.join(others)}.")
+        log.info(f"Books that make no offer are left out: {', '.join(others)}.")
     if run.setting("horizon") is not None:
-        note("This study ignores `horizon`, because an offer rests on the whole of a contract's life.")
+        log.info("This study ignores `horizon`, because an offer rests on the whole of a contract's life.")
     run = run.only(*books).changed({"horizon": None})
     if has_budget(run):
-        note("A budget is shared out in sampled mode, once for each share. --shares sets which are tried.")
+        log.info(
+            "A budget is shared out in sampled mode, once for each share. --shares sets which are tried."
+        )
         return run.changed({"mode": "sampled"})
     return run
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 import attrs
 
 from projector import Between, InputError, Share
-from projector.extend import LAST_MONTH, Inputs, note, suggest, under
+from projector.extend import LAST_MONTH, Inputs, log, suggest, under
 
 _SEASONS = ("winter", "spring", "summer", "autumn")  # three months each, from December
 _TERMS = (
@@ -69,7 +69,7 @@ class _Refit:
                 f"the fit has none of the terms {', '.join(_TERMS)}. Name yours under `columns`."
             )
         if others := [name for name in terms if name not in (*known, "constant")]:
-            note(f"The loss ratio's terms {', '.join(others)} are held at their means.")
+            log.info(f"The loss ratio's terms {', '.join(others)} are held at their means.")
         return terms
 
 

@@ -1,7 +1,7 @@
 """The part of a run that a study of one product works on."""
 
 from projector import InputError, Run
-from projector.extend import note
+from projector.extend import log
 
 
 def books_of(run: Run, product: type, name: str) -> list[str]:
@@ -16,9 +16,9 @@ def expected_run(run: Run, product: type, name: str) -> Run:
     """The books of one product, in expected mode and with no horizon."""
     run = run.only(*books_of(run, product, name))
     if run.setting("mode") == "sampled":
-        note("This study works on expected values, so it does not sample lives.")
+        log.info("This study works on expected values, so it does not sample lives.")
         run = run.changed({"mode": None, "replications": None})
     if run.setting("horizon") is not None:
-        note("This study follows each contract to its end, beyond the run's horizon.")
+        log.info("This study follows each contract to its end, beyond the run's horizon.")
         run = run.changed({"horizon": None})
     return run

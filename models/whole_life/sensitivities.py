@@ -29,7 +29,10 @@ def sensitivities(run: Run, book: str) -> Iterator[tuple[str, Run]]:
                 shifted = run.what_if({"economy": {"shift": shift}})
             yield name, shifted
     else:
-        note("Scenarios from a file cannot follow a shifted curve, so there are no sensitivities to rates.")
+        note(
+            "Scenarios from a file cannot follow a shifted curve, so there are no sensitivities to rates. "
+            "Generate the scenarios with a `model` to get them."
+        )
     if lapse := _with_first_year_lapse(run.setting(f"books.{book}.lapse")):
         yield "first_year_lapse", run.what_if({"set": {"lapse": lapse}})
     for name, points in _DYNAMIC_LAPSES.items():

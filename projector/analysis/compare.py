@@ -82,7 +82,10 @@ def _paired_errors(a: StoredRun, b: StoredRun, outcomes: list[pd.DataFrame]) -> 
         changes, antithetic = outcomes[1] - outcomes[0], bool(a.row["antithetic"] or b.row["antithetic"])
         return [standard_error(changes[name].to_numpy(), antithetic) for name in columns]
     if a.scenarios > 1 or b.scenarios > 1:
-        note("The runs have different numbers of scenarios, so they cannot be paired for a standard error.")
+        note(
+            "The runs have different numbers of scenarios, so they cannot be paired for a standard error. "
+            "Run both with the same number to get one."
+        )
     elif "sampled" in (a.row["mode"], b.row["mode"]):
         # With one life each, the policies are the independent draws. Their differing means count as
         # noise too, so this errs on the high side; replications give the exact figure.

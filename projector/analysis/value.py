@@ -83,7 +83,8 @@ def value(
         if new is not None and any(book.reads_rates for book in stored.books):
             note(
                 "These cash flows depend on interest rates, and still reflect the original economy. "
-                "Only the discounting is new."
+                "Only the discounting is new. "
+                "For the whole effect, run a what-if with another `economy`."
             )
         with under("percentiles"):
             levels = structure(list(percentiles), tuple[float, ...], None)

@@ -14,7 +14,7 @@ from .. import limits
 from ..contracts.product import Product
 from ..contracts.sim import MONTH_REACHED, MONTH_WANTED, ONE_OFF_MET, RATES_READ, REPORT_SIZE, SELECT_UNUSED
 from ..errors import InputError
-from ..notes import note
+from ..notes import log, note
 from .threads import Pool
 from .work import Batch, Plan, Runner, TaskResult, blank_result
 
@@ -40,7 +40,7 @@ def batch_size(engine: str, policies: int, scenarios: int, groups: int) -> int:
 def choose_runner(product: Product, engine: Engine, lives: int, needs_simpy: str = "") -> tuple[str, Runner]:
     """The engine's name and its runner. `needs_simpy` is the reason, if the run leaves no choice."""
     if needs_simpy and engine != "simpy":
-        note(f"{product.name} runs under SimPy in one process, because {needs_simpy}.")
+        log.info(f"{product.name} runs under SimPy in one process, because {needs_simpy}.")
     elif engine == "compiled" or (engine == "auto" and lives > _SMALL_BOOK):
         from .compiled_runner import CompiledRunner
         from .compiler.native import CannotCompile
@@ -48,7 +48,10 @@ def choose_runner(product: Product, engine: Engine, lives: int, needs_simpy: str
         try:
             return "compiled", CompiledRunner(product)
         except CannotCompile as reason:
-            note(f"{product.name} runs under SimPy, because it cannot be compiled: {reason}.")
+            note(
+                f"{product.name} runs under SimPy, because it cannot be compiled: {reason}. "
+                "Rewrite that part for speed, or choose --engine simpy."
+            )
     from .simpy_runner import SimpyRunner
 
     return "simpy", SimpyRunner(product)

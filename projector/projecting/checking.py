@@ -88,7 +88,7 @@ def _files(runs: list[Run], watch: Watch) -> pd.DataFrame:
     others = dict.fromkeys(name for run in runs for name in contents_of(run).files if name not in tabular)
     rows += [(name, None, None, None) for name in others]
     table = pd.DataFrame(rows, columns=["file", "rows", "other_rows", "headers"])
-    return table.astype(dict.fromkeys(table.columns[1:], "Int64"))
+    return table.astype(dict.fromkeys(table.columns[1:], float))
 
 
 def _columns(books: list[PreparedBook], watch: Watch) -> pd.DataFrame:
@@ -153,7 +153,7 @@ def _derived(reader: PolicyColumns, name: str) -> tuple[str, str]:
     sources |= {"term": ("maturity_date",)} | matched.since
     absent = (column.name for column in reader.columns if column.name not in reader.headers)
     feeds = ", ".join(own for own in absent if name in sources.get(own, ()))
-    return feeds, f"read as {name}" + ("" if feeds else ", but the file's own columns come first")
+    return feeds, "" if feeds else f"as {name}, but other columns come first"
 
 
 def _other_use(reader: PolicyColumns, header: str, files: list[Seen], watch: Watch) -> str:

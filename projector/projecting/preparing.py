@@ -114,7 +114,10 @@ def _prepared(run: Run, book: Book, by_scenario: bool, traced: bool) -> Prepared
     files += [(book.riders().source, [each for each, _ in policies.skipped_riders])] if book.riders else []
     for source, faults in files:
         if rows := {each.row for each in faults}:
-            note(f"{source}: skipping {len(rows):,} bad {'row' if len(rows) == 1 else 'rows'}.")
+            note(
+                f"{source}: skipping {len(rows):,} bad {'row' if len(rows) == 1 else 'rows'}. "
+                "They are in no figure; `projector check --skip-bad-rows` lists what to mend."
+            )
     return PreparedBook(book, policies, plan, name, runner)
 
 

@@ -82,14 +82,16 @@ def _stream(run: Run, books: Sequence[PreparedBook], sinks: Sequence[Sink], titl
         if select_unused:
             note(
                 f"In book `{prepared.book.name}`, {prepared.book.product.name} reads a select table "
-                "without a policy year, and so takes its ultimate rates."
+                "without a policy year, and so takes its ultimate rates. "
+                "Pass the policy year after the age to use the select rates."
             )
         for event in (
             each.event for each in prepared.book.timelines.changes if each.event and not one_off_met
         ):
             note(
                 f"In book `{prepared.book.name}`, no policy has a turn of `{event.name}` within one period "
-                f"from month {event.month}, so that one-off event changes nothing."
+                f"from month {event.month}, so that one-off event changes nothing. "
+                "Check its `month`."
             )
 
 

@@ -23,7 +23,7 @@ from ..errors import InputError, suggest
 from ..inputs.opening import load, loaded
 from ..inputs.overrides import plain_values
 from ..inputs.run_file import Run, Source, contents_of, portable_document, replaced
-from ..notes import note
+from ..notes import log
 from ..plugins import plugin
 from ..projecting.streaming import connected
 from ..tables.findings import Findings, chosen
@@ -135,7 +135,7 @@ def _recording(run: Run, kind: str) -> Iterator[Run]:
     with stage_for(run, kind) as stage:
         yield replaced(run, stage=stage)
     if stage.names:
-        note(f"Landed in {ledger_of(run)}: {', '.join(stage.names.values())}.")
+        log.info(f"Landed in {ledger_of(run)}: {', '.join(stage.names.values())}.")
 
 
 @overload

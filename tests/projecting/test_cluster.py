@@ -143,6 +143,7 @@ def test_a_slow_download_is_not_started_again(cluster, monkeypatch):
 
 
 def test_a_shared_budget_stays_in_one_process(cluster, caplog):
+    caplog.set_level("INFO", "projector")
     options = {"mode": "sampled", "cluster": cluster.scheduler_address}
     run = run_of(
         Couple, {"policy_id": list("abc")}, offer={"month": 0, "share": 1, "budget": 4}, options=options
