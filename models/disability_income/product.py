@@ -63,7 +63,7 @@ class DisabilityIncome(PolicyWithExpenses):
     mortality: LifeTable = assumption(risk="mortality")
     disabled_mortality: LifeTable = assumption(risk="mortality", same_as="mortality")
     incidence: AgeRates = assumption(risk="disability")
-    recovery: Recovery = assumption(0.0)
+    recovery: Recovery = assumption(0.0, risk="recovery")
     lapse: Rates = assumption(0.0, risk="lapse")
 
     def check(self) -> None:

@@ -14,7 +14,7 @@ Class = TypeVar("Class", bound=type)
 Months = int | Callable[..., int]
 Chance = Callable[..., float]
 Covers = Literal["period", "past", "moment"]
-Risk = Literal["mortality", "lapse", "expense", "inflation", "disability", "claims", "interest"]
+Risk = Literal["mortality", "lapse", "expense", "inflation", "disability", "recovery", "claims", "interest"]
 
 _definitions = itertools.count()
 

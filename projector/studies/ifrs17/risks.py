@@ -14,7 +14,7 @@ from ...inputs.book import Book
 from ...inputs.run_file import Run
 from ...inputs.what_if import chance_events
 
-_CAUSES = {"mortality", "lapse", "disability", "claims"}
+_CAUSES = {"mortality", "lapse", "disability", "recovery", "claims"}
 
 
 def bearing(book: Book, risk: str) -> list[str]:

@@ -23,7 +23,7 @@ _MOVES = {
     "other": (),
     "lapse": ("lapse",),
     "expense": ("expense", "inflation"),
-    "mortality": ("mortality", "disability", "claims"),
+    "mortality": ("mortality", "disability", "recovery", "claims"),
     "discount_rate": ("interest",),
 }
 PRICING_STEPS = tuple(_MOVES)[:-1]
