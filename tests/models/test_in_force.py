@@ -129,11 +129,9 @@ def test_instalments_are_those_of_a_real_calendar(product, today):
     books = {"term": term_book, "whole_life": whole_lives.book, "health": health_book, "motor": motor_book}
     book = books[product](*rows, group="name", **({"renewals": 1} if product == "motor" else {}))
     book["policies"] = book["policies"].drop(columns=["duration", "premium_term"], errors="ignore")
-    run = {"valuation_date": today.isoformat(), "economy": {"curve": 0.0}, "books": {"main": book}}
-    projector.run(projector.load(run | {"horizon": 50}, engine="simpy"), ledger="ledger.db", trail="all")
+    flows = project(book, today, horizon=50).flows()
     for name, dates in wanted.items():
-        trail = projector.trail("ledger.db", name)
-        found = trail.loc[trail["kind"] == "premium", "month"].tolist()
+        found = flows.loc[(flows["group"] == name) & (flows["premium"] > 0), "month"].tolist()
         months = [month_of(each, today) for each in dates]
         assert len(found) == len(months), name
         # Only a day that a short month lacks can fall in the month beside its own.
