@@ -14,7 +14,7 @@ from ..engine.work import Batch
 from ..errors import InputError, LedgerError
 from ..ledger.digests import POLICIES_OF_BOOK
 from ..ledger.reader import StoredBook, StoredRun
-from ..notes import note
+from ..notes import log, note
 from ..projecting.preparing import PreparedBook, batches
 from ..projecting.trail_table import trail_table
 from .replay import Changed, OwnProducts, Replay, difference, stored_values
@@ -60,7 +60,9 @@ class PolicyTrail:
         found, position = _locate(stored, policy_id, book)
         count = stored.scenarios
         if scenario is None and count > _ALL_SCENARIOS_UP_TO:
-            note(f"The run has {count:,} scenarios, and this is the first. Choose another with --scenario.")
+            log.info(
+                f"The run has {count:,} scenarios, and this is the first. Choose another with --scenario."
+            )
             scenario = 1
         if scenario is not None and not 1 <= scenario <= count:
             raise InputError(f"Run `{stored.name}` has no scenario {scenario}. Give one from 1 to {count}.")

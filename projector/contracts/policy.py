@@ -9,10 +9,8 @@ from ..tables.numbers import Between
 from .declare import contract
 from .sim import NEVER, Sim
 
-Years = Annotated[int, Between(1, 130)]
+_Years = Annotated[int, Between(1, 130)]
 _FOR_LIFE = 1000  # years
-# Named, so that a product whose `status` lacks this option is not told that it compares with one.
-_PAID_UP = "paid_up"
 
 
 @attrs.frozen(init=False)
@@ -41,8 +39,8 @@ class Policy:
     """
 
     duration: Annotated[int, Between(-1200, 1800)]  # months since issue; negative if still to be issued
-    term: Years | None = None  # None is for life
-    premium_term: Years | None = None  # None is the whole term
+    term: _Years | None = None  # None is for life
+    premium_term: _Years | None = None  # None is the whole term
     premium_every: Annotated[int, Between(0, 120)] = 1  # months between instalments; 0 is a single premium
     status: Literal["active", "waived", "paid_up"] = "active"
 
@@ -95,7 +93,7 @@ class Policy:
 
     def instalment_due_in(self, month: int) -> bool:
         """The same for any policy month, counted from 0 at issue."""
-        if month < 0 or month >= self.premium_months or self.status == _PAID_UP:
+        if month < 0 or month >= self.premium_months or self.status == "paid_up":
             return False
         return self.premium_every <= 1 or month % self.premium_every == 0
 

@@ -13,6 +13,7 @@ from .. import limits
 from ..errors import ProductError
 from .compared_texts import misspelling
 from .declare import Assumed, CashFlow, Declared, Kind, Measure, Series, Timing, definition_order, timing_of
+from .policy import Policy
 from .reach import Reach, members, reach
 from .shapes import Shape, nested_classes, shapes_of
 
@@ -325,7 +326,8 @@ def _misspelt(product: Product, contract: type, classes: list[type]) -> str | No
     ]
     helpers = [(function, None) for function in product.code.functions]
     for function, cls in methods + helpers:
-        if inspect.isfunction(function):
+        # `Policy` also asks after statuses that a product may have done without.
+        if inspect.isfunction(function) and function.__module__ != Policy.__module__:
             names = function.__code__.co_varnames[: function.__code__.co_argcount]
             known = {name: contract for name in names if name in ("policy", "contract")}
             if fault := misspelling(function, known | ({names[0]: cls} if cls and names else {})):

@@ -61,6 +61,8 @@ def prepare(run: Run, *, by_scenario: bool = False, traced: bool = False) -> lis
             faults.append(str(error))
     if faults:
         raise InputError("\n".join(faults))
+    with collected(contents.warnings):
+        _doubt_currencies(books)
     segments = [table["where"] for table in contents.what_if[contents.checked :] if table.get("where")]
     with in_file(contents.origin.title):
         met = [change.where for each in books for change in each.book.segments_met(each.policies)]
@@ -88,6 +90,17 @@ def _doubt_lists(books: list[PreparedBook], segments: list[dict[str, Any]]) -> N
                         f"No policy has `{name}` = `{value}`, which a what-if's `where` lists. "
                         "Check its spelling, or take it out."
                     )
+
+
+def _doubt_currencies(books: list[PreparedBook]) -> None:
+    readers = [each.policies.columns for each in books]
+    readers += [each.book.riders().columns for each in books if each.book.riders]
+    files = {each.currency.code: each.files[0][0] for each in readers if each and each.currency.code}
+    if len(files) > 1:
+        stated = " and ".join(f"{file} is in {code}" for code, file in files.items())
+        note(
+            f"{stated}, but their amounts are added as they stand. Convert them, or run each currency apart."
+        )
 
 
 def _check_kinds(run: Run) -> None:

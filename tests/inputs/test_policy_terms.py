@@ -16,7 +16,7 @@ PREMIUM = CashFlow("premium")
 USUAL = {"sex": "M", "issue_age": 40, "term": 20, "sum_assured": 1000, "premium": 120, "duration": 12}
 
 
-def load(*rows, without=(), product="term", **keys):
+def load(*rows, without=(), product="term", engine="simpy", **keys):
     usual = {name: value for name, value in USUAL.items() if name not in without}
     table = pd.DataFrame([{"policy_id": f"P{at}"} | usual | row for at, row in enumerate(rows)])
     table.to_csv("policies.csv", index=False)
@@ -24,7 +24,7 @@ def load(*rows, without=(), product="term", **keys):
     if product == "term":
         book["mortality"] = {"gompertz": {"b": 0.0001, "c": 0.07}}
     run = {"valuation_date": "2025-12-31", "economy": {"curve": 0.0}, "books": {"main": book}}
-    return projector.load(run, engine="simpy")
+    return projector.load(run, engine=engine)
 
 
 def read(*rows, **keys):
@@ -212,15 +212,25 @@ def test_a_products_own_field_keeps_its_meaning():
     assert column("status", ["lapsed", "gold"], "status", product=OwnStatus) == ["lapsed", "gold"]
 
 
-def test_your_own_policy_has_the_terms_and_exact_dates():
+def test_books_in_two_currencies_get_a_warning(caplog):
+    run = load({"통화": "USD"})
+    won = run.setting("books.main") | {"policies": run.policies("main").assign(통화="원")}
+    projector.project(run.changed({"books.other": won}))
+    assert "is in USD and the DataFrame of other is in KRW" in caplog.text
+
+
+def test_your_own_policy_has_the_terms_and_exact_dates(engine, caplog):
     rows = [
         {"계약일": "2025-06-15", "연금개시일": "", "계약상태": "정상"},
         {"계약일": "2025-06-30", "연금개시일": "2026-02-28", "계약상태": "장해"},
     ]
-    run = load(*(row | {"납입주기": "연납"} for row in rows), without=["duration"], product=Saver)
+    run = load(
+        *(row | {"납입주기": "연납"} for row in rows), without=["duration"], product=Saver, engine=engine
+    )
     assert run.policies("main")["start"].tolist() == pytest.approx([6 + 16 / 31, -2])
     found = projector.project(run.changed({"horizon": 300})).value("policy")
     assert found["premium"].tolist() == [19 * 120, 0]
+    assert not caplog.messages
 
 
 def test_a_run_stored_before_the_product_had_these_columns_replays():
