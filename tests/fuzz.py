@@ -1,12 +1,15 @@
 """Damage good inputs at random: each must give a result or a clear error, never a traceback or a hang.
 
 python tests/fuzz.py [ROUNDS] [SEED]
+
+For each 500 rounds it also generates a product, on which the two runners must agree.
 """
 
 import contextlib
 import faulthandler
 import io
 import logging
+import os
 import random
 import sqlite3
 import sys
@@ -18,6 +21,7 @@ from pathlib import Path
 
 import pandas as pd
 from support.books import write_book
+from support.generated_products import compare_runners
 
 import projector
 
@@ -162,6 +166,10 @@ if __name__ == "__main__":
     logging.disable()
     given = [int(word) for word in sys.argv[1:]]
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        results, faults = fuzz(*given, *(5000, 0)[len(given) :])
-    print(*faults, f"{results} results, {len(faults)} tracebacks", sep="\n")
+        rounds, seed = [*given, *(5000, 0)[len(given) :]]
+        results, faults = fuzz(rounds, seed)
+        os.environ["PROJECTOR_CACHE"] = folder
+        for number in range(rounds // 500):
+            faults += compare_runners(f"{seed}/{number}", ints_kept=number % 2 == 1)[0]
+    print(*faults, f"{results} results, {len(faults)} faults", sep="\n")
     sys.exit(bool(faults))

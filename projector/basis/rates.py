@@ -158,7 +158,7 @@ class Rates:
         if not self._plain:
             month = min(max(this_month(sim) - months_ago, 0), self._months - 1) if self._months > 1 else 0
             row = sim.scenario if len(self._path) > self._months else 0
-            rate *= self._by_policy.of(sim) * self._path[row * self._months + month]
+            rate *= self._by_policy.of(sim) * float(self._path[row * self._months + month])
             rate = max(rate + self._shift, 0.0)
         return min(rate * factor, 1.0)
 

@@ -75,5 +75,7 @@ class Pool:
         if sys.platform == "linux":  # elsewhere a priority belongs to the whole process
             with contextlib.suppress(OSError):
                 os.nice(5)
-        while (run := self._queue.get()) and self._open:
+        for run in iter(self._queue.get, None):
+            if not self._open:
+                return
             run()

@@ -38,7 +38,7 @@ class Generated:
         "All of a number as three finite ones."
         if not abs(number) < 1e300:
             return 0.0, 0.0, 2.0 if number > 0 else 3.0 if number < 0 else 4.0
-        return float(number), float(number % 1021), math.copysign(1.0, number)
+        return float(number), float(number % 1021), {sign}
 
     def check(self):
         if self.case < 0:
@@ -58,12 +58,16 @@ class Generated:
 FORMS = {
     "I": """self.i; self.j; 3; -7; 0; self.i * self.j | I + I; I - I; I * I; I // I; I % I; -I; abs(I);
         I ** 2; I ** 3; int(N); round(N); math.floor(N); math.ceil(N); min(I, I); max(I, I, I);
-        (I if B else I); I & I; I ^ I; I << self.j % 70; I >> self.j; round(I, -2); divmod(I, I)[1];
+        (I if B else I); I & I; I ^ I;
+        (3, 0, -7).index(I); ("z", "x").index(self.plan);
+        math.gcd(I, I); len(range(I, I, self.j % 5 - 2)); sum(range(self.i % 9, -3, -2));
+        I << abs(self.j) % 70; I >> self.j; round(I, -2); divmod(I, I)[1];
         B + I; sum((I, I)); (I, 4, I)[I % 4]""",
     "F": """self.a; self.b; 0.5; -1.25; 0.0; self.extra | F + N; N - F; F * N; N / N; F // N; N % F;
         F ** N; -F; round(F, 2); round(F, self.j % 9 - 3); math.pow(N, N); math.sqrt(N); math.log(N);
         math.exp(N); float(N); math.log(N, N); math.log1p(N); math.expm1(N); math.erf(N);
-        math.tanh(N); math.atan2(N, N); math.sin(N); math.log10(N); F * 1e308;
+        math.tanh(N); math.atan2(N, N); math.sin(N); math.log10(N);
+        math.ldexp(N, I); math.copysign(N, N); F * 1e308;
         (F * 1e308 - F * 1e308); min(F, F); max(F, F); abs(F); F ** 2; F ** 0.5; 2.0 ** N;
         self.scale[I]; self.scale[I % 7 - 4]; sum(self.scale); max(self.scale); sum((F, F, F));
         (self.extra or F); (F if self.extra is None else self.extra)""",
@@ -72,7 +76,8 @@ FORMS = {
         (N or N); (N and N); self.row[I % 7 - 3]; sum(self.row); min(self.row)""",
     "B": """self.flag; self.plan == "x"; self.plan in ("y", "z"); self.extra is None | N < N; N <= N;
         N == N; N != N; I > F; N < N <= N; not N; (B and B); (B or B); I in (0, 3, -7);
-        N not in (0.5, 1, 12); math.isnan(N); self.extra == N; N in self.scale; (I, F) < (I, N);
+        N not in (0.5, 1, 12); math.isnan(N);
+        I in range(-4, I, 3); I in {1, 3}; self.extra == N; N in self.scale; (I, F) < (I, N);
         any((B, N)); all(self.row)""",
 }
 BODIES = [
@@ -80,6 +85,7 @@ BODIES = [
     "if B:\n    x = N\nelif B:\n    x = N",
     "x = I\nif B:\n    x = F\nx = x * x + N",
     "x = 0\nfor k in range(I % 4):\n    x += N * k",
+    "x = 1\nif (y := N) or B:\n    x = y + (y := N) * y",
     "for k in range(I % 3):\n    x = N",
     "x, k = N, 0\nwhile k < 3 and B:\n    x, k = x * N, k + 1",
     "self.kept = {kept}\nx = self.kept * I + N",
@@ -127,7 +133,9 @@ def every_form():
 
 def product_of(bodies, *, ints_kept):
     """A product that works out the body that the policy's `case` chooses."""
-    source = HEAD.format(start="0" if ints_kept else "0.0")
+    # Where floats may be ints, asking for the sign of a zero would leave every zero to SimPy.
+    start, sign = ("0", "0.0") if ints_kept else ("0.0", "math.copysign(1.0, number)")
+    source = HEAD.format(start=start, sign=sign)
     for case in range(len(bodies)):
         source += f"        if case == {case}:\n            return self.shown(self.body_{case}())\n"
     source += "        return 0.0, 0.0, 0.0\n"
@@ -173,7 +181,7 @@ def compare_runners(seed, *, forms=None, depth=3, each=40, ints_kept=False):
     """The differences found, and how many policies were compared, failed in both, and were left to SimPy."""
     rng = random.Random(seed)
     forms = forms or rng.choices(BODIES, k=60)
-    bodies = [filled(form.format(kept="N" if ints_kept else "F"), rng, depth) for form in forms]
+    bodies = [filled(form.replace("{kept}", "N" if ints_kept else "F"), rng, depth) for form in forms]
     product, policies = product_of(bodies, ints_kept=ints_kept), policies_of(len(bodies), each, rng)
 
     # One failure would send a whole task to SimPy, so `check` is used to find the policies that fail.

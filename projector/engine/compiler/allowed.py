@@ -7,11 +7,13 @@ without the checks for overflow, and may also use the rest of numba.
 """
 
 import inspect
+import math
 import operator
 from functools import lru_cache, partial, reduce
 from itertools import chain, repeat
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import types, utils
 from numba.core.registry import cpu_target
@@ -147,6 +149,8 @@ class Typing:
         if self.dialect and isinstance(value, list | dict | set):
             reason = f"a {type(value).__name__} from outside the function does not compile; make it a tuple"
             raise ValueError(str(refusal(reason)))  # the error that numba expects here
+        if self.dialect and type(value) is int and not -(2**63) <= value < 2**63:
+            raise ValueError(str(refusal(f"{value} is too large for an int of 64 bits; write it as a float")))
         return self.context.resolve_value_type(value)
 
     def resolve_getattr(self, owner: Any, name: str) -> Any:
@@ -159,6 +163,7 @@ class Typing:
             inner, Struct | types.Module | types.BaseNamedTuple | types.EnumClass | types.EnumMember
         )
         of_numpy = isinstance(inner, types.Array) and dialect.uses_numpy and name in ("size", "shape")
+        plain |= isinstance(inner, types.BaseTuple) and name == "index"
         if isinstance(inner, WorkingArray):
             raise refusal(
                 f"a list keeps its length in compiled code and has no `{name}`; start it as [0.0] * 12"
@@ -203,7 +208,8 @@ class Typing:
         if key in _IN_PLACE and not isinstance(arguments[0], WorkingArray | types.Array):
             key = _IN_PLACE[key]
         if key in OPERATIONS and (not keywords or (key is round and [*keywords] == ["ndigits"])):
-            kinds = (*arguments, *keywords.values())
+            owner = [callee.this] if isinstance(callee, types.BoundFunction) else []
+            kinds = (*owner, *arguments, *keywords.values())
             try:
                 return Planned(_result(OPERATIONS[key], kinds, self.dialect), kinds, OPERATIONS[key])
             except Unfit as unfit:
@@ -211,6 +217,8 @@ class Typing:
         if self.dialect is None:
             return self.context.resolve_function_type(callee, arguments, keywords)
         if (function := _python_of(callee)) is not None:
+            if function.__code__.co_kwonlyargcount:
+                raise refusal(f"`{function.__name__}` has a parameter after `*`; remove the `*`")
             names = list(inspect.signature(function).parameters)[isinstance(callee, types.BoundFunction) :]
             given = partial(_as_argument, function)
             arguments = list(map(given, chain(names, repeat("")), arguments))
@@ -255,6 +263,10 @@ def _numba_agrees(callee: Any, key: Any, kinds: list[Any]) -> bool:
             is_int(kinds[1]) and getattr(kinds[0], "ndim", 1) > 1
         )
         return isinstance(bare(kinds[0]), types.Array) and part
+    if key in (math.frexp, math.nextafter):
+        return all(kind == FLOAT for kind in kinds)
+    if key is np.searchsorted:
+        return isinstance(kinds[0], types.Array) and number_kind(kinds[1]) == kinds[0].dtype
     if key is operator.add:
         return all(isinstance(kind, types.BaseAnonymousTuple) for kind in kinds)
     if isinstance(callee, types.Dispatcher):  # the product's own use of numba, which SimPy runs too
@@ -268,11 +280,17 @@ def _unlisted(key: Any, kinds: list[Any]) -> str:
         return "an event cannot be called directly; put its work in a plain method, or use `sim.schedule`"
     if key is str:
         return "text is not built in compiled code; give `require` its values after the message"
+    if key is print:
+        return "`print` does not compile; the trail shows each `state` field"
+    if isinstance(key, types.NumberClass):
+        return f"numpy's `{key.instance_type}` does not compile; write `int` or `float`"
     name = _SYMBOLS.get(key) or getattr(key, "__name__", None)
+    if isinstance(key, tuple):  # a method
+        name = key[1]
     if name is None:
         return f"{described(key)} cannot be called"
     if type(key).__name__ == "ufunc":
         return f"numpy's `{name}` is not known to give the same bits when compiled; use `math`"
-    if key in OPERATIONS or key in _SYMBOLS or key in (range, zip, enumerate):
+    if kinds and (key in OPERATIONS or key in _SYMBOLS or key in (range, zip, enumerate)):
         return f"`{name}` does not compile for {' and '.join(map(described, kinds))}"
     return f"`{name}` does not compile"

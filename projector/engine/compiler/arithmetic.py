@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numba.core import types
+from numba.core import cgutils, types
 
 from .values import BOOL, DOUBLE, EXACT, FALSE, FLOAT, INT, WORD, Code, Unfit, Value, bare, number_kind
 
@@ -189,7 +189,7 @@ def _to_float(code: Code, value: Value) -> Value:
 
 
 def _round(code: Code, value: Value, digits: Value | None = None) -> Value:
-    if digits is None:
+    if digits is None or digits.kind == types.none:
         return _to_int("rint", code, value)
     builder, number, places = code.builder, code.number(value), code.whole(digits)
     if number.kind == INT and getattr(digits.kind, "literal_value", -1) >= 0:
@@ -200,7 +200,7 @@ def _round(code: Code, value: Value, digits: Value | None = None) -> Value:
     return _keeping_kind(code, number, real)
 
 
-def _round_float(code: Code, real: Any, places: Any) -> Any:
+def _round_float(code: Code, real: Any, places: Any, *, as_numpy: bool = False) -> Any:
     """Python rounds the float's exact value, so 2.675, which is a little less than that, gives 2.67."""
     builder = code.builder
     up = builder.icmp_signed(">=", places, WORD(0))
@@ -222,6 +222,8 @@ def _round_float(code: Code, real: Any, places: Any) -> Any:
         code.call("llvm.fma", builder.fneg(scaled), scale, real),
     )
     nearest = code.call("llvm.rint", scaled)
+    if as_numpy:
+        return _finite(code, unscaled(nearest))
     half_way = builder.fcmp_ordered("==", code.call("llvm.fabs", builder.fsub(scaled, nearest)), DOUBLE(0.5))
     whole = builder.select(
         builder.and_(half_way, builder.fcmp_ordered("!=", lost, DOUBLE(0.0))),
@@ -233,6 +235,39 @@ def _round_float(code: Code, real: Any, places: Any) -> Any:
     if code.dialect and code.dialect.uses_numpy:
         code.fail_if(builder.fcmp_unordered("!=", result, unscaled(nearest)))  # numpy's way
     return result
+
+
+def _numpy_round(code: Code, number: Value, digits: Value | None = None) -> Value:
+    if bare(number.kind) != FLOAT:
+        raise Unfit
+    places = WORD(0) if digits is None else code.whole(digits)
+    return Value(FLOAT, _round_float(code, code.real(number), places, as_numpy=True))
+
+
+def _common_divisor(code: Code, left: Value, right: Value) -> Value:
+    builder = code.builder
+    one, other = (
+        cgutils.alloca_once_value(builder, _absolute(code, Value(INT, code.whole(each))).raw)
+        for each in (left, right)
+    )
+    test, turn, end = (builder.append_basic_block() for _ in range(3))
+    builder.branch(test)
+    builder.position_at_end(test)
+    larger, smaller = builder.load(one), builder.load(other)
+    builder.cbranch(builder.icmp_signed("==", smaller, WORD(0)), end, turn)
+    builder.position_at_end(turn)
+    builder.store(smaller, one)
+    builder.store(builder.urem(larger, smaller), other)
+    builder.branch(test)
+    builder.position_at_end(end)
+    return Value(INT, larger)
+
+
+def _times_power_of_two(code: Code, number: Value, power: Value) -> Value:
+    builder, biased = code.builder, code.builder.add(code.whole(power), WORD(1023))
+    code.fail_if(builder.icmp_unsigned(">", builder.sub(biased, WORD(1)), WORD(2045)))
+    factor = builder.bitcast(builder.shl(biased, WORD(52)), DOUBLE)
+    return Value(FLOAT, _finite(code, builder.fmul(code.real(number), factor)))
 
 
 def _bitwise(name: str, code: Code, left: Value, right: Value) -> Value:
@@ -264,6 +299,17 @@ def _test_float(test: Any, code: Code, value: Value) -> Value:
 
 def _exactly(name: str, code: Code, *numbers: Value) -> Value:
     return Value(FLOAT, code.call(f"llvm.{name}", *(code.real(number) for number in numbers)))
+
+
+def _reading_sign(place: int, operation: Operation) -> Operation:
+    """A function that tells -0.0 from 0.0, which a float that is taken for an int may have lost."""
+
+    def careful(code: Code, *numbers: Value) -> Value:
+        if code.dialect and code.dialect.keeps_ints and len(numbers) == 2:
+            code.fail_if(code.builder.fcmp_ordered("==", code.real(numbers[place]), DOUBLE(0.0)))
+        return operation(code, *numbers)
+
+    return careful
 
 
 def _times(factor: float, code: Code, number: Value) -> Value:
@@ -317,19 +363,23 @@ ARITHMETIC: dict[Any, Operation] = {
     math.floor: partial(_to_int, "floor"),
     math.ceil: partial(_to_int, "ceil"),
     math.fabs: partial(_exactly, "fabs"),
-    math.copysign: partial(_exactly, "copysign"),
+    math.copysign: _reading_sign(1, partial(_exactly, "copysign")),
     math.degrees: partial(_times, 180.0 / math.pi),
     math.radians: partial(_times, math.pi / 180.0),
     math.isnan: _is_nan,
     math.isinf: _test("=="),
     math.isfinite: _test("<"),
+    math.gcd: _common_divisor,
+    math.ldexp: _times_power_of_two,
     math.sqrt: _square_root,
     math.log: _logarithm,
     math.pow: partial(_library, "llvm.pow", 2),
-    math.atan2: partial(_library, "atan2", 2),
+    math.atan2: _reading_sign(0, partial(_library, "atan2", 2)),
     **{getattr(math, name): partial(_library, f"llvm.{name}", 1) for name in _INTRINSICS},
     **{getattr(math, name): partial(_library, name, 1) for name in _OF_THE_C_LIBRARY.split()},
     # numpy's exp, log and power have last bits of their own, so only these are here.
+    types.NumberClass(FLOAT): _to_float,
+    np.round: _numpy_round,
     np.sqrt: _square_root,
     np.isnan: _is_nan,
     np.abs: on_floats(_absolute),

@@ -8,10 +8,11 @@ import attrs
 import numpy as np
 
 from ...contracts.product import Product
-from ...contracts.shapes import hints_of, nested_classes, shapes_of
+from ...contracts.shapes import Shape, hints_of, nested_classes, shapes_of
 from ...tables.numbers import Vector
 from .allowed import is_framework
-from .values import Dialect
+from .native import CannotCompile
+from .values import EXACT, Dialect
 
 
 def dialect_of(product: Product) -> Dialect:
@@ -23,6 +24,12 @@ def dialect_of(product: Product) -> Dialect:
         for field in attrs.fields(cls)
         if field.metadata.get("role") == "state"
     ]
+    for field, shape in states:
+        if not _fits(field.default, shape):
+            place = product.code.place_of(field.name)
+            raise CannotCompile(
+                f"{place}`{field.name}` starts as {field.default!r}, which is not of its type"
+            )
     starts = [
         start
         for field, shape in states
@@ -41,8 +48,17 @@ def dialect_of(product: Product) -> Dialect:
 
 
 def _is_numpy(value: Any) -> bool:
-    return (
-        value is np
-        if isinstance(value, ModuleType)
-        else isinstance(value, np.ndarray | np.generic | np.ufunc)
-    )
+    name = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
+    return isinstance(value, np.ndarray | np.generic | np.ufunc) or str(name).partition(".")[0] == "numpy"
+
+
+def _fits(start: Any, shape: Shape) -> bool:
+    """Whether a field's words would hold its opening value as it is."""
+    if start is None:
+        return shape.optional
+    if shape.kind == "choice":
+        return start in shape.options
+    if shape.kind == "float" and isinstance(start, float):
+        return True
+    kinds: dict[str, type[int]] = {"float": int, "int": int, "bool": bool}
+    return shape.kind not in kinds or (isinstance(start, kinds[shape.kind]) and abs(start) <= EXACT)

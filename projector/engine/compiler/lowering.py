@@ -88,14 +88,16 @@ class Lowering(Lower):
         if expression.op == "call":
             spread = self.code.items(self._value(expression.vararg)) if expression.vararg else []
             named = [self._value(variable) for _, variable in expression.kws]
-            return [*map(self._value, expression.args), *spread, *named]
+            callee = self._value(expression.func)
+            owner = (
+                [Value(callee.kind.this, callee.raw)] if isinstance(callee.kind, types.BoundFunction) else []
+            )
+            return [*owner, *map(self._value, expression.args), *spread, *named]
         names = {"unary": ["value"], "getitem": ["value", "index"], "static_getitem": ["value", "index_var"]}
         return [self._value(getattr(expression, name)) for name in names.get(expression.op, ["lhs", "rhs"])]
 
     def _check(self, statement: Any) -> None:
         """Refuse what numba would convert or keep in silence."""
-        if isinstance(statement, ir.Print):
-            raise Unfit("`print` does not compile; the trail shows each `state` field")
         if isinstance(statement, ir.Return) and _arrays_in(self.fndesc.restype):
             raise Unfit("a list cannot be returned; pass one in to be filled, or return a tuple")
         if not isinstance(statement, ir.SetAttr):
@@ -106,7 +108,7 @@ class Lowering(Lower):
             self._value(statement.value),
         )
         slot = struct.slots.get(name) if isinstance(struct, Struct) and not struct.fixed else None
-        kind = slot and struct.type_of(slot)
+        kind: Any = slot and struct.type_of(slot)
         if isinstance(kind, WorkingArray):
             raise Unfit(f"the list `{name}` cannot be replaced; fill it with `self.{name}[:] = …`")
         if slot is None or not (number_kind(kind) or isinstance(kind, Choice)):

@@ -22,6 +22,8 @@ import numpy as np
 
 from ...contracts.product import Product
 from ...contracts.reach import codes
+from ...contracts.shapes import hints_of, nested_classes
+from ...tables.numbers import Vector
 from ..stepping import stepping_rule
 from .layout import contract_layouts
 
@@ -83,6 +85,15 @@ def fingerprint(product: Product) -> str:
     add(product.kinds, product.series, product.splits)
     for each in [product, *([product.riders.product] if product.riders else [])]:
         add(contract_layouts(each), sorted(each.changing))
+        # Whether a float field starts as an int, or a vector is numpy's, decides which checks are compiled.
+        add([start for start in each.states.values() if isinstance(start, int | float | str | list | None)])
+    add(
+        [
+            hint in (Vector, Vector | None)
+            for cls in nested_classes(product.cls)
+            for hint in hints_of(cls).values()
+        ]
+    )
     for function in product.code.functions:
         for code in codes(function.__code__):
             constants = [

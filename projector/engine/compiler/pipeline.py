@@ -6,6 +6,7 @@ from typing import Any
 
 from numba.core import compiler, errors, funcdesc, ir, typed_passes, untyped_passes
 from numba.core.compiler_machinery import CompilerPass, FunctionPass, LoweringPass, PassManager, register_pass
+from numba.core.interpreter import Interpreter
 
 from .allowed import Typing
 from .lowering import Lowering, Unlinked
@@ -31,6 +32,22 @@ def _as_pass(base: type) -> Any:
         return register_pass(mutates_CFG=False, analysis_only=False)(type(work.__name__, (base,), members))
 
     return register
+
+
+class _Reader(Interpreter):
+    def _remove_unused_temporaries(self) -> None:
+        """numba also drops a temporary as soon as it is given a name, though `:=` goes on to use it."""
+        unused = self.assigner.unused_dests
+        self.current_block.body = [
+            each
+            for each in self.current_block.body
+            if not (isinstance(each, ir.Assign) and each.target.is_temp and each.target.name in unused)
+        ]
+
+
+@_as_pass(FunctionPass)
+def _read(state: Any) -> None:
+    state.func_ir = _Reader(state.func_id).interpret(state.bc)
 
 
 @_as_pass(FunctionPass)
@@ -71,7 +88,7 @@ def _lower(state: Any) -> None:
 
 
 _PASSES = (
-    untyped_passes.TranslateByteCode,
+    _read,
     untyped_passes.FixupArgs,
     untyped_passes.IRProcessing,
     untyped_passes.InlineClosureLikes,

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, imputils, types
 
 from ...contracts.shapes import LONGEST_ARRAY
-from .arithmetic import Operation, ring
+from .arithmetic import ARITHMETIC, Operation, ring
 from .comparing import extreme, same_item, truth
 from .part_words import RiderList
 from .values import (
@@ -52,7 +52,8 @@ def storable(code: Code, value: Value, kind: Any, holder: str) -> Any:
             raise KeepsInts
         return code.real(value, exact=True)
     if given in (FLOAT, MIXED):
-        raise Unfit(f"{holder} is declared {'int' if kind == INT else 'bool'} but is given a float")
+        verb = "is" if given == FLOAT else "may be"
+        raise Unfit(f"{holder} is declared {'int' if kind == INT else 'bool'} but {verb} given a float")
     if kind == BOOL and given == INT:
         raise Unfit(f"{holder} is declared bool but is given an int")
     return code.whole(value) if kind == INT else value.raw
@@ -66,10 +67,22 @@ def _array(code: Code, vector: Value) -> Any:
     return code.context.make_array(vector.kind)(code.context, code.builder, vector.raw)
 
 
+def _range(code: Code, numbers: Value) -> list[Value]:
+    """Its start, stop and step."""
+    if numbers.kind.dtype != INT:
+        raise Unfit
+    return [Value(INT, code.builder.extract_value(numbers.raw, at)) for at in range(3)]
+
+
 def _length(code: Code, sequence: Value) -> Value:
     kind = (sequence := code.present(sequence)).kind
     if _is_vector(kind):
         return Value(INT, code.builder.extract_value(_array(code, sequence).shape, 0))
+    if isinstance(kind, types.RangeType):
+        builder, (start, stop, step) = code.builder, _range(code, sequence)
+        span = ring("sub", code, start, stop)
+        count = ring("sub", code, Value(INT, WORD(0)), ARITHMETIC[operator.floordiv](code, span, step)).raw
+        return Value(INT, builder.select(builder.icmp_signed(">", count, WORD(0)), count, WORD(0)))
     if isinstance(kind, RiderList):
         return Value(INT, code.builder.extract_value(sequence.raw, 1))
     if not isinstance(kind, WorkingArray | types.BaseTuple):
@@ -99,6 +112,7 @@ def _read(code: Code, array: Value, at: Any) -> Value:
 
 
 def _write(code: Code, array: Value, at: Any, value: Value) -> None:
+    value = code.present(value)
     if array.kind.element == INT and number_kind(value.kind) in (FLOAT, MIXED):
         raise Unfit("a list of ints is given a float; start it with floats, as in [0.0] * 12")
     word = storable(code, value, array.kind.element, "the list")
@@ -114,6 +128,9 @@ def _item(code: Code, sequence: Value, index: Value) -> Value:
     at, _ = _place(code, index, _length(code, sequence).raw)
     if isinstance(kind, WorkingArray):
         return _read(code, sequence, at)
+    if isinstance(kind, types.RangeType):
+        start, _, step = _range(code, sequence)
+        return Value(INT, builder.add(start.raw, builder.mul(at, step.raw)))
     if isinstance(kind, RiderList):
         first = builder.extract_value(sequence.raw, 0)
         return Value(kind.rider, builder.gep(first, [builder.mul(at, WORD(kind.stride))]))
@@ -186,7 +203,7 @@ def _new_array(code: Code, element: Any, length: int) -> Value:
 def new_list(code: Code, listed: Value) -> Value:
     """`[a, b]`, from the tuple of its items."""
     items = code.items(listed)
-    element = number_kind(code.common([item.kind for item in items])) if items else FLOAT
+    element = number_kind(code.common([bare(item.kind) for item in items])) if items else FLOAT
     if element is None:
         raise Unfit("a list may hold only numbers; write a tuple")
     if element in (FLOAT, MIXED):
@@ -244,7 +261,20 @@ def _all(code: Code, sequence: Value) -> Value:
 
 
 def _contains(code: Code, sequence: Value, wanted: Value) -> Value:
+    if isinstance(sequence.kind, types.RangeType) and number_kind(wanted.kind) == INT:
+        builder, (start, _, step) = code.builder, _range(code, sequence)
+        at, rest = code.items(ARITHMETIC[divmod](code, ring("sub", code, wanted, start), step))
+        inside = builder.icmp_unsigned("<", at.raw, _length(code, sequence).raw)
+        return Value(BOOL, builder.and_(inside, builder.icmp_signed("==", rest.raw, WORD(0))))
     return _some(code, sequence, lambda item: same_item(code, wanted, item))
+
+
+def _index(code: Code, sequence: Value, wanted: Value) -> Value:
+    at = WORD(-1)
+    for place, item in reversed(list(enumerate(code.items(sequence)))):
+        at = code.builder.select(same_item(code, wanted, item), WORD(place), at)
+    code.fail_if(code.builder.icmp_signed("<", at, WORD(0)))
+    return Value(INT, at)
 
 
 def _extreme(symbol: str, code: Code, first: Value, *others: Value) -> Value:
@@ -312,6 +342,7 @@ SEQUENCES: dict[Any, Operation] = {
     operator.getitem: _item,
     operator.setitem: _set_item,
     operator.contains: _contains,
+    (types.BaseTuple, "index"): _index,
     len: _length,
     min: partial(_extreme, "<"),
     max: partial(_extreme, ">"),

@@ -63,18 +63,21 @@ def _temporary(block: Any, value: Any) -> Any:
 
 
 def _rewrite(function: Any, block: Any, statement: Any) -> None:
-    value, place = getattr(statement, "value", None), statement.loc
-    operation = value.op if isinstance(value, ir.Expr) else None
+    value: Any = getattr(statement, "value", None)
+    operation, place = value.op if isinstance(value, ir.Expr) else None, statement.loc
     if operation == "make_function" and not _is_used(function, statement.target):
         statement.value = ir.Const(None, place)  # numba has written its body out where it is called
     elif operation == "make_function":
         raise refusal("a function that is made here cannot be passed on; define it at the top level", place)
+    elif operation == "build_set":  # of constants, as in `x in {1, 2}`; the others are refused
+        statement.value = ir.Expr.build_tuple(value.items, place)
     elif operation == "build_list":
         items = _temporary(block, ir.Expr.build_tuple(value.items, place))
         statement.value = ir.Expr.unary(new_list, items, place)
     elif operation == "binop" and value.fn is operator.contains:
         source = ir_utils.guard(ir_utils.get_definition, function, value.lhs)
-        if isinstance(source, ir.Const | ir.Global | ir.FreeVar) and isinstance(source.value, frozenset):
+        constant = isinstance(source, ir.Const | ir.Global | ir.FreeVar) and value.lhs.is_temp
+        if constant and isinstance(source.value, set | frozenset | list):
             source.value = tuple(sorted(source.value, key=repr))
 
 
