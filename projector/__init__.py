@@ -34,7 +34,9 @@ _MODULES = {
     "projecting.projection": "Projection project",
     "reporting.ledger_page": "report",
     "reporting.trail": "trail",
+    "studies.close.closing": "close",
     "studies.examples": "demo init",
+    "studies.movement.analysis": "movement",
     "studies.registered": "fit study",
     "studies.running": "run",
     "studies.solving": "solve",
@@ -97,8 +99,10 @@ if TYPE_CHECKING:
     from .projecting.projection import project as project
     from .reporting.ledger_page import report as report
     from .reporting.trail import trail as trail
+    from .studies.close.closing import close as close
     from .studies.examples import demo as demo
     from .studies.examples import init as init
+    from .studies.movement.analysis import movement as movement
     from .studies.registered import fit as fit
     from .studies.registered import study as study
     from .studies.running import run as run

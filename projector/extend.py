@@ -15,6 +15,7 @@ from .plugins import plugin as _plugin
 from .projecting.totals import policy_key
 from .studies.curve_runs import doubt_scenarios, on_curve
 from .studies.ifrs17.capital import risk_margin
+from .studies.movement.extracts import later_extract
 from .tables.findings import Chart, Findings
 from .tables.numbers import Vector
 from .tables.reader import read_cells
@@ -33,6 +34,7 @@ __all__ = [
     "Table",
     "Vector",
     "doubt_scenarios",
+    "later_extract",
     "log",
     "normals",
     "note",

@@ -10,7 +10,7 @@ import click
 
 from ..errors import ProjectorError
 from ..version import VERSION
-from . import checking, ledger, plugged, projecting, solving
+from . import checking, ledger, periods, plugged, projecting, solving
 from .terminal import remarks
 
 
@@ -27,6 +27,7 @@ for command in (
     *projecting.COMMANDS,
     *checking.COMMANDS,
     *ledger.COMMANDS,
+    *periods.COMMANDS,
     *solving.COMMANDS,
     *plugged.COMMANDS,
 ):

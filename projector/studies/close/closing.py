@@ -1,0 +1,159 @@
+"""`close`: one period under the general model of IFRS 17, stored in the ledger."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import tomli_w
+
+from ...analysis.replay import OwnProducts, check_one_source
+from ...basis.settings import structure, under
+from ...contracts.shapes import hints_of
+from ...errors import InputError, suggest
+from ...ledger.closes import StoredClose, check_last, close_at, remove_close, store_close
+from ...ledger.reader import LedgerPath, StoredRun, open_ledger
+from ...notes import log, note
+from ...tables.findings import Findings, chosen
+from ..ifrs17.shocks import read_shocks
+from ..movement.stored import runs_of_period
+from .choices import EVERY_BOOK, Choices
+from .given import ACTUALS, BALANCES, Given, Source, read_given
+from .openings import Start
+from .period import closed_period
+from .tables import findings_of
+
+File = str | os.PathLike[str]
+
+
+def close(
+    ledger: LedgerPath,
+    opening: str,
+    closing: str,
+    *,
+    balances: Source | None = None,
+    actuals: Source | None = None,
+    cost_of_capital: float | None = None,
+    shocks: File | None = None,
+    oci: str | Sequence[str] | None = None,
+    discount_units: bool | None = None,
+    future_premium_share: float | None = None,
+    preview: bool = False,
+    replace: bool = False,
+    delete: bool = False,
+    table: str | None = None,
+    report: File | None = None,
+    product: OwnProducts = None,
+    as_run: bool = False,
+) -> Any:
+    """Close the period from the run `opening` to the later run `closing`, and store the close in the ledger.
+
+    Returns the table `csm`, or the `table` named; "all" gives the whole `Findings`. `balances` and `actuals`
+    are files or DataFrames with a row for each group. `cost_of_capital` and `shocks` set the risk adjustment.
+    `oci` names the books that take the OCI option, or is "all" or "none". A choice that is not given stays as
+    the last close had it. docs/close.md describes them all.
+
+    A period that is already closed is read back. With other inputs it needs `replace`, or `preview`, which
+    stores nothing; `delete` removes it. Raises `InputError` for bad input or a product outside the general
+    model, and `LedgerError` if a later close rests on this one, or if a run no longer replays to its stored
+    values.
+    """
+    given = dict(locals())
+    return chosen(close_findings(**{name: value for name, value in given.items() if name != "table"}), table)
+
+
+def close_findings(
+    ledger: LedgerPath,
+    opening: str,
+    closing: str,
+    *,
+    balances: Source | None = None,
+    actuals: Source | None = None,
+    preview: bool = False,
+    replace: bool = False,
+    delete: bool = False,
+    report: File | None = None,
+    product: OwnProducts = None,
+    as_run: bool = False,
+    **options: Any,
+) -> Findings:
+    """`close`, with all its findings."""
+    check_one_source(product, as_run)
+    if preview + replace + delete > 1:
+        raise InputError("Give only one of --preview, --replace and --delete.")
+    with open_ledger(ledger) as opened:
+        first, last, months = runs_of_period(opened, opening, closing)
+        books = list(dict.fromkeys(book.name for book in (*first.books, *last.books)))
+        start, stored = (
+            Start.of(first, balances_given=balances is not None or delete),
+            close_at(opened, last.name),
+        )
+        books += [book for book, _ in start.carried() if book not in books]
+        files = {
+            "balances": read_given(balances, BALANCES, books),
+            "actuals": read_given(actuals, ACTUALS, books),
+        }
+        choices = _choices(options, books)
+        if delete and (stored is None or stored.opening != first.name):
+            raise InputError(
+                f"{ledger} has no close from `{first.name}` to `{last.name}`, so nothing is deleted."
+            )
+        fresh = stored is None or preview or replace
+        if stored is None or fresh:
+            if not preview:
+                check_last(opened.database, last.row["id"], last.name)
+            now = attrs.evolve(start.choices, **choices)
+            stored = closed_period(first, last, months, start, now, files, (product, as_run))
+        elif not delete:
+            _check_same(stored, first, choices, files)
+            log.info("This period is already closed, so these are its stored figures.")
+            for warning in stored.remarks["warnings"]:
+                note(warning)
+    if delete:
+        remove_close(Path(ledger), last)
+        log.info("The close from `%s` to `%s` is deleted. These were its figures.", first.name, last.name)
+    elif preview:
+        log.info("This is a preview, and nothing is stored.")
+    elif fresh:
+        store_close(Path(ledger), stored, (first, last), start.previous)
+    findings = findings_of(stored)
+    if report is not None:
+        from ...reporting.pages import write_findings
+
+        shown = attrs.evolve(findings, summary=[*findings.summary, *stored.remarks["warnings"]])
+        inputs = {"ledger": str(ledger), "opening": first.name, "closing": last.name}
+        inputs |= {name: value for name, value in stored.choices.items() if name != "shocks"}
+        write_findings(shown, "Projector: close", Path(report), inputs)
+    return findings
+
+
+def _choices(options: Mapping[str, Any], books: list[str]) -> dict[str, Any]:
+    """Those that the user gave, checked."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if isinstance(given.get("oci"), str):
+        given["oci"] = [] if given["oci"] == "none" else [each.strip() for each in given["oci"].split(",")]
+    if "shocks" in given:
+        given["shocks"] = tomli_w.dumps(read_shocks(os.fspath(given["shocks"]))[1])
+    for name, value in given.items():
+        with under(f"--{name.replace('_', '-')}"):
+            given[name] = structure(value, hints_of(Choices)[name], None)
+    for book in set(given.get("oci", ())) - {*books, EVERY_BOOK}:
+        raise InputError(f"--oci: there is no book `{book}`. {suggest(book, [*books, EVERY_BOOK, 'none'])}")
+    return given
+
+
+def _check_same(
+    stored: StoredClose, first: StoredRun, choices: Mapping[str, Any], files: Mapping[str, Given]
+) -> None:
+    held = stored.choices | {"oci": tuple(stored.choices["oci"])}
+    others = [name for name, value in choices.items() if held[name] != value]
+    others += [
+        name for name, given in files.items() if given.source and stored.files.get(name) != given.content
+    ]
+    what = f"with another --{others[0].replace('_', '-')}" if others else f"from run `{stored.opening}`"
+    if others or stored.opening != first.name:
+        raise InputError(
+            f"The period to run `{stored.closing}` is already closed, {what}. Close it again with --replace, "
+            "or see the result with --preview."
+        )

@@ -1,0 +1,38 @@
+"""Why the present value of future service changed: the closing policies, and then each assumption."""
+
+import attrs
+
+from ...errors import InputError, ProductError
+from ...inputs.policies import Policies
+from ...notes import silenced
+from ...tables.numbers import Vector
+from ..movement.basis import Basis
+from ..movement.steps import bases_between
+from .flows import Flows, net_outgo
+from .groups import GROUP
+from .intakes import BookInPeriod
+
+
+def explained(book: BookInPeriod, locked: Vector, survivors: Vector, closing: Vector) -> dict[str, Vector]:
+    """The steps from the survivors' value to the closing run's, by group and on the locked-in curves."""
+    if book.closing is None or not (wanted := book.closing.issued & (book.entry != book.months)).any():
+        return {"exits": closing - survivors}
+    policies, steps, names, reached = book.closing.policies(wanted), {}, list[str](), survivors
+    bases = bases_between(book.opening and book.opening.side, book.closing.side, book.months)
+    for name, basis in bases:
+        names.append(name or "exits")
+        value = closing if basis is bases[-1][1] else _value(basis, policies, book, locked)
+        if value is not None:
+            steps[", ".join(names)], reached, names = value - reached, value, []
+    return steps
+
+
+def _value(basis: Basis, policies: Policies, book: BookInPeriod, locked: Vector) -> Vector | None:
+    """None if the basis cannot value every policy. Its step then joins the next."""
+    try:
+        with silenced():
+            run = attrs.evolve(basis, economy=book.closing_economy).run(policies, group=GROUP)
+        flows = Flows.of(run, book.labels, book.closing_curve, "Explaining future service", checked=True)
+    except (InputError, ProductError):
+        return None
+    return net_outgo(flows.value(locked))
