@@ -124,7 +124,7 @@ def test_a_difference_without_a_cause_is_damage(monkeypatch):
 
 
 def test_scenarios_that_are_made_differently_are_named(monkeypatch):
-    economy = {"curve": 0.03, "scenarios": {"model": "lognormal", "count": 2, "volatility": 0.2}}
+    economy = {"curve": 0.03, "scenarios": {"model": "lognormal", "count": 2, "sigma": 0.05}}
     projector.run(run_of(Couple, top={"economy": economy}), ledger=LEDGER)
     draws = equity.normals
     monkeypatch.setattr(equity, "normals", lambda *given, **named: 1.05 * draws(*given, **named))

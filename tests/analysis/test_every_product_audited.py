@@ -27,13 +27,13 @@ def policy(ledger):
 
 def test_the_explained_rates_multiply_out_to_the_trails_weights(ledger, policy):
     trail = projector.trail(ledger, policy["policy_id"], scenario=1)
-    month = trail["month"][trail["weight"] < trail["weight"][0]].iloc[-1]
+    month = trail["month"][trail["weight"].idxmin()]  # that of the rarest event
     lines = projector.trail(ledger, policy["policy_id"], scenario=1, explain=int(month))
     weights, values = [], []
     for _, turn in lines.groupby("turn"):
         figures = turn.groupby("item")["value"].first()
         weight = figures["weight before"] * figures.get("rider in force", 1.0) * figures.get("chance", 1.0)
-        weights += [weight] * max((turn["item"] == "amount").sum(), weight > 0)
+        weights += [weight] * max((turn["item"] == "amount").sum(), int(weight > 0))
         for (_, amount), (_, factor) in zip(turn.iterrows(), turn.iloc[1:].iterrows(), strict=False):
             if factor["item"] == "discount factor":
                 values.append(amount["value"] * weight * factor["value"])

@@ -7,6 +7,8 @@ event stored; and an annuity campaign with a budget.
 import contextlib
 import shutil
 import sqlite3
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -61,3 +63,44 @@ def test_a_new_run_lands_beside_the_old_ones():
     projector.run(write_book(), ledger="old.db", name="new")
     assert list(projector.runs("old.db")["run"]) == [*NETS, "new"]
     assert set(projector.verify("old.db")["result"]) == {"ok"}
+
+
+def schema_of(path):
+    with contextlib.closing(sqlite3.connect(path)) as database:
+        query = """SELECT s.name, c.name, c.type, c."notnull", c.dflt_value, c.pk
+            FROM sqlite_schema AS s, pragma_table_info(s.name) AS c"""
+        return database.execute("PRAGMA user_version").fetchone()[0], set(database.execute(query))
+
+
+def test_reading_changes_no_byte_and_writing_migrates():
+    before = Path("old.db").read_bytes()
+    projector.verify("old.db"), projector.trail("old.db", "증권5", run="base", by="year")
+    with pytest.raises(projector.LedgerError, match="what-ifs depend on it"):
+        projector.delete("old.db", "base")
+    assert Path("old.db").read_bytes() == before
+    projector.delete("old.db", "lives")
+    projector.run(write_book(), ledger="new.db")
+    assert schema_of("old.db") == schema_of("new.db")
+    assert set(projector.verify("old.db")["result"]) == {"ok"}
+
+
+KILLED = """
+import os, projector
+from projector.ledger import database
+
+def migrate_and_die(ledger, migrate=database.migrate):
+    ledger.execute("PRAGMA cache_size = 1")  # so that the new pages reach the file
+    migrate(ledger)
+    os._exit(9)
+
+database.migrate = migrate_and_die
+projector.delete("old.db", "lives")
+"""
+
+
+def test_a_kill_during_the_migration_loses_nothing():
+    before = Path("old.db").read_bytes()
+    assert subprocess.run([sys.executable, "-c", KILLED]).returncode == 9
+    assert Path("old.db").read_bytes() != before and Path("old.db-journal").exists()
+    assert projector.runs("old.db").set_index("run")["net"].to_dict() == NETS
+    assert Path("old.db").read_bytes() == before

@@ -1,5 +1,6 @@
 """`trail --by`, `--explain` and the workbook, against arithmetic done by hand."""
 
+import functools
 import shutil
 import subprocess
 from pathlib import Path
@@ -28,6 +29,7 @@ from projector import (
 
 LEDGER = "ledger.db"
 CLAIM = CashFlow("claim", at=0.5)
+read_sheets = functools.partial(pd.read_excel, engine="openpyxl")
 
 
 @rider
@@ -165,7 +167,7 @@ def test_a_workbook_keeps_the_columns_and_caches_every_formula():
     net = land_income()
     table = projector.trail(LEDGER, "a", product=Income, output="trail.xlsx")
     formulas, cached = (openpyxl.load_workbook("trail.xlsx", data_only=each) for each in (False, True))
-    found = pd.read_excel("trail.xlsx")
+    found = read_sheets("trail.xlsx")
     assert list(found.columns) == list(table.columns)
     pd.testing.assert_frame_equal(found[["weight", "present_value"]], table[["weight", "present_value"]])
     for row in formulas.worksheets[0].iter_rows(min_row=2):
@@ -174,14 +176,14 @@ def test_a_workbook_keeps_the_columns_and_caches_every_formula():
     for sheet in formulas:
         for cell in (cell for row in sheet for cell in row if cell.data_type == "f"):
             assert isinstance(cached[sheet.title][cell.coordinate].value, int | float)
-    totals = pd.read_excel("trail.xlsx", "totals").set_index("kind")
+    totals = read_sheets("trail.xlsx", "totals").set_index("kind")
     assert list(totals.loc["net"]) == pytest.approx([net, net, 0], abs=1e-12)
 
 
 def test_stored_events_make_a_workbook_without_their_product(caplog):
     net = land_income(trail="all")
     projector.trail(LEDGER, "a", output="trail.xlsx")
-    assert pd.read_excel("trail.xlsx")["present_value"].sum() == pytest.approx(net)
+    assert read_sheets("trail.xlsx")["present_value"].sum() == pytest.approx(net)
     assert "weights are stored numbers" in caplog.text
 
 
@@ -199,7 +201,7 @@ def test_a_spreadsheet_recalculates_the_workbook_and_follows_a_changed_chance(tm
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
     words = ["--headless", "--convert-to", "xlsx", "--outdir", "out", "same.xlsx", "immortal.xlsx"]
     subprocess.run(["soffice", profile, *words], check=True, capture_output=True, timeout=300)
-    same, immortal = (pd.read_excel(f"out/{name}.xlsx", None) for name in ("same", "immortal"))
+    same, immortal = (read_sheets(f"out/{name}.xlsx", None) for name in ("same", "immortal"))
     for column in ("weight", "present_value"):
         np.testing.assert_allclose(same["result"][column], table[column], rtol=1e-12)
     assert same["totals"].set_index("kind")["present_value"]["net"] == pytest.approx(net, rel=1e-12)
