@@ -14,39 +14,43 @@ from ..ledger.removal import check_unused, remove_runs
 from .value import runs_named
 
 
-def delete(ledger: LedgerPath, run: str) -> pd.DataFrame:
-    """Remove the run of exactly this name, and the inputs that only it used. Returns its row of `runs`.
+def delete(ledger: LedgerPath, run: str, *, with_what_ifs: bool = False) -> pd.DataFrame:
+    """Remove the run of exactly this name, and what only it used. Returns the rows of `runs` removed.
 
-    Raises `LedgerError`, and removes nothing, while a what-if or a close depends on the run.
+    Raises `LedgerError`, and removes nothing, while a close depends on the run, or a what-if does and
+    `with_what_ifs` is not set.
     """
     path = Path(ledger)
-    deletable(path, run)
-    row = runs_named(path, run).head(1)
+    deletable(path, run, with_what_ifs)
+    rows = runs_named(path, run)
     with writing(path) as database:
-        _check(database, path, run)
+        names = _doomed(database, path, run, with_what_ifs)
         # Policy data may be personal, so none of it may linger in free pages.
         database.execute("PRAGMA secure_delete = ON")
-        remove_runs(database, [run])
+        remove_runs(database, names)
     # Giving the space back needs the file to itself and room for a copy. Without them, later runs reuse it.
     with contextlib.suppress(sqlite3.Error), contextlib.closing(connect(path, "mode=rw")) as connection:
         connection.execute("VACUUM")
-    return row
+    return rows[rows["run"].isin(names)]
 
 
-def deletable(path: Path, run: str) -> None:
-    """Raise what `delete` would, without changing anything."""
+def deletable(path: Path, run: str, with_what_ifs: bool) -> list[str]:
+    """The runs that `delete` would remove. It raises what `delete` would, and changes nothing."""
     with reading(path) as database:
-        _check(database, path, run)
+        return _doomed(database, path, run, with_what_ifs)
 
 
-def _check(database: Database, path: Path, run: str) -> None:
+def _doomed(database: Database, path: Path, run: str, with_what_ifs: bool) -> list[str]:
     bases = {row["name"]: row["base"] for row in database.query("SELECT name, base FROM runs ORDER BY id")}
     if run not in bases:
         full = [name for name in bases if name.partition("/")[2] == run]
         advice = f"Give its full name: {', '.join(full)}." if full else suggest(run, bases)
         raise LedgerError(f"{path} has no run `{run}`. {advice}")
-    if what_ifs := [name for name, base in bases.items() if base == run]:
+    what_ifs = [name for name, base in bases.items() if base == run]
+    check_unused(database, [run, *what_ifs])
+    if what_ifs and not with_what_ifs:
         raise LedgerError(
-            f"Run `{run}` is kept, because what-ifs depend on it. Delete these first: {', '.join(what_ifs)}."
+            f"Run `{run}` is kept, because what-ifs depend on it. Delete these first, or pass "
+            f"--with-what-ifs: {', '.join(what_ifs)}."
         )
-    check_unused(database, [run])
+    return [run, *what_ifs]

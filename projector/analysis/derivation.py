@@ -56,17 +56,11 @@ def derivation(timelines: Timelines, first_basis: Mapping[str, Any], read: Read,
     what_ifs = [
         step for step in steps if step.part in ("scale", "add") and f"{label}.".startswith(f"{step.key}.")
     ]
+    label += f".{read.method}" * (bool(read.method) and not (read.built_in and read.method in _OF_A_TABLE))
     if not isinstance(read.result, numbers.Real) or (read.method and not read.built_in):
         number = read.result if isinstance(read.result, numbers.Real) else math.nan
         parts = [shown(read.result) * (number != number), source, *map(_what_if, what_ifs)]
-        return [
-            Line(
-                "assumption",
-                ".".join(filter(None, [label, read.method])),
-                number,
-                "; ".join(filter(None, parts)),
-            )
-        ]
+        return [Line("assumption", label, number, "; ".join(filter(None, parts)))]
 
     lines: list[Line] = []
     for key, value in _stages(timelines, origin, inner, chosen):

@@ -62,12 +62,12 @@ def _lines(life: Replayed, turn: Turn) -> Iterator[Line]:
     drawn = "; the draw makes it happen" * (turn.chance is not None and life.prepared.plan.sampled)
     yield Line("weight", "", turn.weight, " × ".join(how) + drawn + "; the contract ends" * turn.ends)
     yield from _reads(life, turn.reads, turn.month)
-    for name, after in turn.after.items():
-        before = shown(turn.before[name])
-        detail = (
-            f"{before}, unchanged" if repr(turn.before[name]) == repr(after) else f"{before} → {shown(after)}"
-        )
-        yield Line("state", name, after if isinstance(after, numbers.Real) else math.nan, detail)
+    changed = {name: after for name, after in turn.after.items() if repr(after) != repr(turn.before[name])}
+    for name, after in changed.items():
+        number = after if isinstance(after, numbers.Real) else math.nan
+        yield Line("state", name, number, f"{shown(turn.before[name])} → {shown(after)}")
+    if kept := [f"{name} = {shown(value)}" for name, value in turn.after.items() if name not in changed]:
+        yield Line("state", "unchanged", math.nan, "; ".join(kept))
     for row in turn.postings:
         yield Line("amount", row["kind"], row["amount"], "for one policy")
         if not math.isnan(row["present_value"]):

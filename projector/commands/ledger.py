@@ -162,9 +162,10 @@ def export(ledger: Path, folder: Path, format: str | None, output: Path | None, 
 @click.command()
 @options.ledger
 @click.argument("run")
+@click.option("--with-what-ifs", is_flag=True, help="Delete its what-ifs too.")
 @click.option("--yes", is_flag=True, help="Do not ask first.")
 @options.output
-def delete(ledger: Path, run: str, yes: bool, format: str | None, output: Path | None) -> None:
+def delete(ledger: Path, run: str, with_what_ifs: bool, yes: bool, format: str | None, output: Path | None) -> None:
     """Remove a run, and the inputs that only it used.
 
     Example: projector delete ledger.db base/mass_lapse
@@ -172,10 +173,10 @@ def delete(ledger: Path, run: str, yes: bool, format: str | None, output: Path |
     from ..analysis import delete as deleting
 
     if not yes and sys.stdin.isatty():
-        deleting.deletable(ledger, run)
-        if not click.confirm(f"Delete run `{run}` from {ledger}? This cannot be undone.", err=True):
+        names = ", ".join(f"`{name}`" for name in deleting.deletable(ledger, run, with_what_ifs))
+        if not click.confirm(f"Delete run {names} from {ledger}? This cannot be undone.", err=True):
             raise click.ClickException("Nothing was deleted.")
-    show(deleting.delete(ledger, run), format, output)
+    show(deleting.delete(ledger, run, with_what_ifs=with_what_ifs), format, output)
 
 
 COMMANDS = (runs, value, trail, compare, verify, report, export, delete)

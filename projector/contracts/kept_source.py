@@ -21,6 +21,7 @@ from .notebook_source import home_of, literal, module_for
 from .product import Product
 from .reach import codes, globals_of, is_library, names_in
 
+_GATHERED = "notebook_product.py"
 _BUILT_IN = "projector.models"
 _BUILT_IN_COPY = "projector_models"  # a kept copy needs a name of its own, to load beside today's
 
@@ -92,7 +93,7 @@ def source_of(loaded: LoadedProduct) -> KeptSource:
     elif (home := home_of(product.cls)) and (found := dict(_module_files(home, own))):
         files, entry = found, f"{list(found)[-1]}:{product.name}"
     else:
-        files, entry = {"notebook.py": module_for(product.cls).encode()}, f"notebook.py:{product.name}"
+        files, entry = {_GATHERED: module_for(product.cls).encode()}, f"{_GATHERED}:{product.name}"
     waiting = list(files)
     for path in waiting:
         for module in _imports(path, files[path]):

@@ -219,8 +219,8 @@ def _definition(thing: Any) -> tuple[Definition, str]:
     code = next((each.__code__ for each in _functions(thing)), None)
     # A class with no method leaves no trace of its cell, so the latest one that defines it is taken.
     module_file = getattr(sys.modules.get(thing.__module__), "__file__", None)
-    files = [code.co_filename] if code else [module_file] if module_file else [*reversed(linecache.cache)]
-    for file in [*files, "<string>"] if code is None else files:
+    cells = [name for name, entry in reversed(linecache.cache.items()) if entry[1:2] == (None,)]
+    for file in [code.co_filename] if code else [module_file] if module_file else [*cells, "<string>"]:
         text = _text_of(file)
         try:
             nodes = list(ast.walk(ast.parse(text))) if code or f"class {thing.__name__}" in text else []

@@ -22,9 +22,8 @@ def check_unused(database: Database, names: Sequence[str]) -> None:
                 query = f"SELECT runs.name FROM {table} JOIN runs ON runs.id = {table}.{column}"
                 for used in (row["name"] for row in database.query(query) if row["name"] in names):
                     raise LedgerError(
-                        f"Run `{used}` is kept, because it is the `{column}` of one of the ledger's "
-                        f"{table}. Give a new run another name, or remove that first, as with "
-                        "`projector close LEDGER OPENING CLOSING --delete`."
+                        f"Run `{used}` is kept, because a {table.removesuffix('s')} depends on it as its "
+                        f"{column} run. To correct it, land the new run under another name."
                     )
 
 

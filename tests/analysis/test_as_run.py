@@ -17,7 +17,7 @@ from support.toys import Couple, run_of
 import projector
 from projector import InputError, LedgerError
 from projector.analysis import changes
-from projector.assumptions.economy import equity
+from projector.assumptions.economy import sampling
 
 LEDGER = "ledger.db"
 PRODUCT = """
@@ -126,8 +126,8 @@ def test_a_difference_without_a_cause_is_damage(monkeypatch):
 def test_scenarios_that_are_made_differently_are_named(monkeypatch):
     economy = {"curve": 0.03, "scenarios": {"model": "lognormal", "count": 2, "sigma": 0.05}}
     projector.run(run_of(Couple, top={"economy": economy}), ledger=LEDGER)
-    draws = equity.normals
-    monkeypatch.setattr(equity, "normals", lambda *given, **named: 1.05 * draws(*given, **named))
+    draws = sampling.shocks
+    monkeypatch.setattr(sampling, "shocks", lambda *given, **named: 1.05 * draws(*given, **named))
     with pytest.raises(LedgerError, match=r"scenarios are no longer made as they were \(equity_return"):
         projector.value(LEDGER, by="policy", rate=0.04, product=Couple)
 
@@ -228,10 +228,9 @@ def test_a_notebooks_class_is_kept_with_the_constants_of_each_run(notebook, capl
 
 
 def test_a_class_whose_text_is_gone_is_warned_of(notebook, caplog):
-    del linecache.cache["<cell 3>"]
+    linecache.cache["<cell 3>"] = (0, None, [], "<cell 3>")
     projector.run(run_of(notebook.Plan, top={"horizon": 1}), ledger=LEDGER)
     assert "cannot keep the source of Plan" in caplog.text
-    linecache.cache["<cell 3>"] = ()
 
 
 def test_an_imported_class_is_kept_as_it_ran(own, monkeypatch, caplog):

@@ -93,11 +93,13 @@ def test_delete_takes_only_what_the_run_alone_used():
     before = {table: count(table) for table in ("blobs", "policies", "totals", "sources", "digests")}
     write_book("[what_ifs.up]\nscale = { lapse = 2 }", copies=2)
     projector.run("run.toml", name="gone")
-    with pytest.raises(LedgerError, match="Delete these first: gone/up"):
+    with pytest.raises(LedgerError, match="Delete these first.*: gone/up"):
         projector.delete(LEDGER, "gone")
     with pytest.raises(LedgerError, match="Give its full name: gone/up"):
         projector.delete(LEDGER, "up")
     assert [projector.delete(LEDGER, run)["run"][0] for run in ("gone/up", "gone")] == ["gone/up", "gone"]
+    projector.run("run.toml", name="family")
+    assert list(projector.delete(LEDGER, "family", with_what_ifs=True)["run"]) == ["family", "family/up"]
     assert {table: count(table) for table in before} == before
     assert b"004-1" not in Path(LEDGER).read_bytes()
     assert set(projector.verify(LEDGER)["result"]) == {"ok"}
