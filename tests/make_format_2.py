@@ -10,7 +10,8 @@ from support.books import write_book
 import projector
 
 FIXTURE = Path(__file__).resolve().parent / "format_2.db"
-PRODUCT = """from projector import CashFlow, Series, Share, assumption, contract, decrement, every, rider, riders
+PRODUCT = """\
+from projector import CashFlow, Series, Share, assumption, contract, decrement, every, rider, riders
 from tariff import LOADING
 
 PREMIUM, CLAIM, EQUITY = CashFlow("premium"), CashFlow("claim", at=0.5), Series("equity_return")

@@ -82,7 +82,7 @@ def _lines(life: Replayed, turn: Turn) -> Iterator[Line]:
 
 def _chance(life: Replayed, turn: Turn) -> Iterator[Line]:
     """Only the last line is called "chance"."""
-    lines = []
+    lines: list[Line] = []
     for own in turn.own_chances:
         lines += _reads(life, own.reads, own.month)
         phase = f", on the assumptions of month {own.month}" * (

@@ -117,7 +117,10 @@ def _product(stored: StoredRun, book: StoredBook, folder: _Folder) -> str:
         if changes is None:
             note(f"Run `{stored.name}` kept no source of `{book.product}`. Name its file in {RUN_FILE}.")
         elif changes.product:
-            note(f"Today's `{book.product}` may give other figures. {changes}")
+            note(
+                f"`{book.product}` has changed since run `{stored.name}`, which kept no source of it. "
+                f"To be sure of the same figures, run {RUN_FILE} under Projector {stored.row['version']}."
+            )
         return book.product
     beside = own and all(folder.is_free(path) for path in source.files)
     where = "" if beside else f"{folder.place('source/' + re.sub(r'[^0-9A-Za-z_]', '_', book.name), '')}/"

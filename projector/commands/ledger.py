@@ -165,7 +165,9 @@ def export(ledger: Path, folder: Path, format: str | None, output: Path | None, 
 @click.option("--with-what-ifs", is_flag=True, help="Delete its what-ifs too.")
 @click.option("--yes", is_flag=True, help="Do not ask first.")
 @options.output
-def delete(ledger: Path, run: str, with_what_ifs: bool, yes: bool, format: str | None, output: Path | None) -> None:
+def delete(
+    ledger: Path, run: str, with_what_ifs: bool, yes: bool, format: str | None, output: Path | None
+) -> None:
     """Remove a run, and the inputs that only it used.
 
     Example: projector delete ledger.db base/mass_lapse

@@ -107,7 +107,7 @@ def _namesakes_hidden(folder: Path) -> Iterator[None]:
     beside = {file.stem for file in folder.glob("*.py")} | {
         file.parent.name for file in folder.glob("*/*.py")
     }
-    hidden = {}
+    hidden: dict[str, ModuleType] = {}
     for name in beside & sys.modules.keys() - {"projector", "__main__"}:
         file = Path(getattr(sys.modules[name], "__file__", None) or folder).resolve()
         if not (

@@ -47,7 +47,9 @@ def test_an_edit_to_a_column_that_format_2_added_is_seen():
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C cannot be sent to one process there")
 def test_a_landing_that_waits_says_so_keeps_no_reader_out_and_stops_on_ctrl_c():
     projector.run(write_book())
-    hold = f"import sqlite3; rows = sqlite3.connect('{LEDGER}').execute('SELECT * FROM flows'); print(); input()"
+    hold = (
+        f"import sqlite3; rows = sqlite3.connect('{LEDGER}').execute('SELECT * FROM flows'); print(); input()"
+    )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-u", "-c", hold], **pipes) as reader:
         reader.stdout.readline()
