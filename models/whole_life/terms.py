@@ -1,11 +1,12 @@
 """The groups of keys that make a design of whole life assurance."""
 
-from itertools import pairwise
 from typing import Annotated
 
 import attrs
 
 from projector import Between, InputError, Rate, Share
+
+from ..shared.interpolation import interpolated, require_points
 
 
 @attrs.frozen(kw_only=True)
@@ -60,17 +61,8 @@ class DynamicLapse:
     factors: tuple[Annotated[float, Between(0, 100)], ...]
 
     def __attrs_post_init__(self) -> None:
-        if not self.excess or len(self.excess) != len(self.factors):
-            raise InputError("give `excess` and `factors` as lists of the same length, with a point or more.")
-        if any(left >= right for left, right in pairwise(self.excess)):
-            raise InputError("`excess` must rise from each point to the next. Sort the points.")
+        require_points("excess", self.excess, self.factors)
 
     def factor(self, excess: float) -> float:
         """Linear between the points, and flat outside them."""
-        if excess <= self.excess[0]:
-            return self.factors[0]
-        for at in range(1, len(self.excess)):
-            if excess < self.excess[at]:
-                way = (excess - self.excess[at - 1]) / (self.excess[at] - self.excess[at - 1])
-                return self.factors[at - 1] + way * (self.factors[at] - self.factors[at - 1])
-        return self.factors[len(self.factors) - 1]
+        return interpolated(self.excess, self.factors, excess)

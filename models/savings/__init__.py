@@ -1,0 +1,1 @@
+"""A savings account with life cover."""
