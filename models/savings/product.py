@@ -64,7 +64,6 @@ class Savings(PolicyWithExpenses):
 
     sex: Sex
     issue_age: Age
-    term: Annotated[int, Between(1, 130)] | None  # years; None runs to `end_age`
     sum_assured: Amount
     premium: Amount  # one instalment
     account: Amount = column(aliases=["account_value", "적립금", "계약자적립금", "계약자적립액"])
@@ -86,6 +85,7 @@ class Savings(PolicyWithExpenses):
 
     @property
     def years_of_cover(self) -> int:
+        """A blank `term` runs to `end_age`, or else to the end of the tariff's life table."""
         if self.term is not None:
             return self.term
         end_age = self.pricing_mortality.last_age(self.sex) + 1 if self.end_age is None else self.end_age
