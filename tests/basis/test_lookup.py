@@ -25,11 +25,15 @@ def read(cls, **columns):
 
 
 @given(st.sets(st.tuples(st.integers(0, 6), st.integers(0, 6)), min_size=1), st.booleans(), st.booleans())
-def test_a_value_is_the_one_that_a_search_of_the_rows_finds(tmp_path_factory, points, ages_banded, months_banded):
+def test_a_value_is_the_one_that_a_search_of_the_rows_finds(
+    tmp_path_factory, points, ages_banded, months_banded
+):
     rows = {point: (at + 1) / 100 for at, point in enumerate(points)}
     headers = ["from_" * ages_banded + "age", "from_" * months_banded + "months_disabled"]
     file = tmp_path_factory.getbasetemp() / "lookup.csv"
-    pd.DataFrame([(*point, rate) for point, rate in rows.items()], columns=[*headers, "rate"]).to_csv(file, index=False)
+    pd.DataFrame([(*point, rate) for point, rate in rows.items()], columns=[*headers, "rate"]).to_csv(
+        file, index=False
+    )
     table = Recovery.from_setting(str(file), Inputs())
     for wanted in itertools.product(range(-1, 9), repeat=2):
         left = list(rows)
@@ -45,7 +49,12 @@ def test_a_value_is_the_one_that_a_search_of_the_rows_finds(tmp_path_factory, po
 
 def test_axes_may_be_fractions_absent_or_in_another_order_and_values_may_pass_one():
     table = read(Benefit, from_ratio=[0, 0.75, 0, 0.75], policy_year=[0, 0, 1, 1], amount=[10, 20, 30, 40])
-    assert [table.at(0, 0.74), table.at(0, 0.75), table.at(9, 0.1), table.changed(2, 1).at(1, 5)] == [10, 20, 30, 81]
+    assert [table.at(0, 0.74), table.at(0, 0.75), table.at(9, 0.1), table.changed(2, 1).at(1, 5)] == [
+        10,
+        20,
+        30,
+        81,
+    ]
     with pytest.raises(RuleBroken, match="read as chances"):
         table.changed(0.001, 0).monthly(0, 0)
     flat = read(Recovery, from_months_disabled=[0, 24], rate=[0.8, 0.1])

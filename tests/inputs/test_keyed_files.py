@@ -27,7 +27,9 @@ AGES = np.arange(30, 61)
 
 
 def life_table(scale=1.0, **keys):
-    rates = {sex: scale * np.array([death_rate(age, sex[0].upper()) for age in AGES]) for sex in ("male", "female")}
+    rates = {
+        sex: scale * np.array([death_rate(age, sex[0].upper()) for age in AGES]) for sex in ("male", "female")
+    }
     return pd.DataFrame(keys | {"age": AGES} | rates)
 
 
@@ -38,7 +40,12 @@ def write(name, text):
 
 
 def load(rows=POLICIES, options=None, **keys):
-    book = {"product": "term", "policies": rows, "mortality": life_table(), "maintenance_expense": 9000} | keys
+    book = {
+        "product": "term",
+        "policies": rows,
+        "mortality": life_table(),
+        "maintenance_expense": 9000,
+    } | keys
     run = {"valuation_date": "2025-12-31", "economy": {"curve": 0.03}, "books": {"main": book}}
     return projector.load(run, **({"engine": "simpy"} | (options or {})))
 
@@ -52,7 +59,9 @@ def apart(*books, what_if=None):
     return [nets(run.what_if(what_if) if what_if else run)[0] for run in runs]
 
 
-LAPSE = "plan,channel,policy_year,rate / a,x,1,0.2 / a,x,0,0.3 / a,y,0,0.1 / b,x,0,5% / b,x,1,0.04 / b,x,2,0.02"
+LAPSE = (
+    "plan,channel,policy_year,rate / a,x,1,0.2 / a,x,0,0.3 / a,y,0,0.1 / b,x,0,5% / b,x,1,0.04 / b,x,2,0.02"
+)
 LAPSES = [[0.3, 0.2], [0.1], [0.05, 0.04, 0.02], [0.05, 0.04, 0.02]]
 
 
@@ -68,13 +77,20 @@ def keyed_basis():
 def plain_bases():
     rows = zip(LAPSES, [1, 2, 1, 1], [1000, 2500, 2500, 1000], [0.02, 0.05, 0.05, 0.02], strict=True)
     return [
-        {"lapse": lapse, "mortality": life_table(scale), "maintenance_expense": cost, "expense_inflation": growth}
+        {
+            "lapse": lapse,
+            "mortality": life_table(scale),
+            "maintenance_expense": cost,
+            "expense_inflation": growth,
+        }
         for lapse, scale, cost, growth in rows
     ]
 
 
 def test_rates_tables_numbers_and_growth_go_by_keys(engine, caplog):
-    assert nets(load(options={"engine": engine}, **keyed_basis())) == pytest.approx(apart(*plain_bases()), rel=1e-13)
+    assert nets(load(options={"engine": engine}, **keyed_basis())) == pytest.approx(
+        apart(*plain_bases()), rel=1e-13
+    )
     assert not [each for each in caplog.records if each.levelno >= logging.WARNING]
 
 
@@ -93,7 +109,9 @@ def test_a_what_if_sets_a_file_that_only_its_segment_must_be_in():
 
 def test_bands_nest_from_left_to_right_and_may_be_dates():
     bands = "from_issue_age,from_sum_assured,rate / 30,0,0.1 / 30,60000000,0.2 / 45,0,0.3 / 45,250000000,0.4"
-    assert nets(load(lapse=write("bands.csv", bands))) == apart(*({"lapse": each} for each in (0.1, 0.2, 0.3, 0.3)))
+    assert nets(load(lapse=write("bands.csv", bands))) == apart(
+        *({"lapse": each} for each in (0.1, 0.2, 0.3, 0.3))
+    )
     dates = write("dates.csv", "from_issue_date,rate / 2020-01-01,0.1 / 2025-07-31,0.2")
     assert nets(load(lapse=dates)) == apart(*({"lapse": each} for each in (0.2, 0.1, 0.2, 0.2)))
 
@@ -147,17 +165,28 @@ def test_a_header_without_a_meaning_is_warned_of_once(caplog):
 
 
 def test_one_workbook_holds_the_policies_and_the_basis_and_a_replay_needs_no_file(tmp_path):
-    costs = pd.DataFrame({"plan": ["a", "b"], "acquisition_expense": [7000, 8000], "maintenance_expense": [1, 2]})
+    costs = pd.DataFrame(
+        {"plan": ["a", "b"], "acquisition_expense": [7000, 8000], "maintenance_expense": [1, 2]}
+    )
     sheets = {"policies": POLICIES, "costs": costs, "mortality": life_table()}
     with pd.ExcelWriter("basis.xlsx") as workbook:
         for name, sheet in sheets.items():
             sheet.to_excel(workbook, sheet_name=name, index=False)
     of = {name: {"file": "basis.xlsx", "sheet": name} for name in sheets}
-    keys = {"mortality": of["mortality"], "acquisition_expense": of["costs"], "maintenance_expense": of["costs"]}
+    keys = {
+        "mortality": of["mortality"],
+        "acquisition_expense": of["costs"],
+        "maintenance_expense": of["costs"],
+    }
     projector.run(load(of["policies"], **keys), ledger="ledger.db")
     (tmp_path / "basis.xlsx").unlink()
-    books = [{"acquisition_expense": first, "maintenance_expense": later} for first, later in [(7000, 1)] * 2 + [(8000, 2)] * 2]
-    assert list(projector.value("ledger.db", by="policy", rate=0.03)["net"]) == pytest.approx(apart(*books), rel=1e-13)
+    books = [
+        {"acquisition_expense": first, "maintenance_expense": later}
+        for first, later in [(7000, 1)] * 2 + [(8000, 2)] * 2
+    ]
+    assert list(projector.value("ledger.db", by="policy", rate=0.03)["net"]) == pytest.approx(
+        apart(*books), rel=1e-13
+    )
 
 
 def test_a_study_gets_one_value_or_a_clear_refusal():
@@ -179,7 +208,9 @@ def test_a_nested_setting_and_a_tariff_that_follows_an_assumption_are_keyed_too(
         *savings(POLICIES[:2], withdrawals=usual | {"share": 0.2}),
         *savings(POLICIES[2:], mortality=life_table(3.0), withdrawals=usual | {"share": 0.4, "fee": 0.1}),
     ]
-    assert savings(POLICIES, mortality=table, withdrawals=usual | {"share": shares, "fee": shares}) == expected
+    assert (
+        savings(POLICIES, mortality=table, withdrawals=usual | {"share": shares, "fee": shares}) == expected
+    )
 
 
 def test_joins_add_columns_in_turn_and_those_are_keys():
@@ -188,7 +219,9 @@ def test_joins_add_columns_in_turn_and_those_are_keys():
     given = {"file": POLICIES.drop(columns="premium"), "join": [plans, families]}
     run = load(given, lapse=write("lapse.csv", "tier,rate / low,0.1 / high,0.2"))
     rows = POLICIES.assign(premium=[100.5, 100.5, 200.5, 200.5], premium_every=[1, 1, 12, 12])
-    assert nets(run) == [nets(load(rows.iloc[[at]], lapse=rate))[0] for at, rate in enumerate((0.1, 0.1, 0.2, 0.1))]
+    assert nets(run) == [
+        nets(load(rows.iloc[[at]], lapse=rate))[0] for at, rate in enumerate((0.1, 0.1, 0.2, 0.1))
+    ]
 
 
 def test_a_join_names_the_rows_at_fault_but_not_those_out_of_force():

@@ -38,7 +38,9 @@ class Base(Policy):
         sim.post(FEE, 1.0)
 
 
-POLICIES = pd.DataFrame({"policy_id": list("ABC"), "plan": list("xyx"), "issue_age": [30, 40, 50], "duration": 0})
+POLICIES = pd.DataFrame(
+    {"policy_id": list("ABC"), "plan": list("xyx"), "issue_age": [30, 40, 50], "duration": 0}
+)
 RIDERS = pd.DataFrame({"policy_id": list("CAAAC"), "kind": list("pqppq"), "amount": [1, 20, 300, 300, 5]})
 RATES = pd.DataFrame({"kind": list("ppq"), "plan": list("xyx"), "rate": [2, 7, 3]})
 CLAIMS = [-(60 + 1200), 0, -(2 + 15)]
@@ -47,7 +49,11 @@ CLAIMS = [-(60 + 1200), 0, -(2 + 15)]
 def load(rows=RIDERS, policies=POLICIES, options=None, **keys):
     policies.to_csv("policies.csv", index=False)
     rows.to_csv("extras.csv", index=False)
-    book = {"product": Base, "policies": "policies.csv", "extras": {"file": "extras.csv", "rate": RATES} | keys}
+    book = {
+        "product": Base,
+        "policies": "policies.csv",
+        "extras": {"file": "extras.csv", "rate": RATES} | keys,
+    }
     run = {"valuation_date": "2025-12-31", "economy": {"curve": 0.0}, "books": {"main": book}}
     return projector.load(run, **({"engine": "simpy"} | (options or {})))
 
@@ -70,14 +76,18 @@ def test_a_rider_is_known_by_its_values_whatever_the_order_or_by_its_id():
     fewer = load(RIDERS[RIDERS["amount"] != 20]).riders("main")
     assert list(fewer["rider_id"]) == list(named["rider_id"][named["amount"] != 20])
     assert list(load(RIDERS.assign(extra_id=list("21321"))).riders("main")["rider_id"]) == list("12312")
-    with pytest.raises(projector.InputError, match="row 5, column `extra_id`: row 4 gives its policy a rider"):
+    with pytest.raises(
+        projector.InputError, match="row 5, column `extra_id`: row 4 gives its policy a rider"
+    ):
         claims(load(RIDERS.assign(extra_id=list("11332"))))
 
 
 def test_a_large_file_is_spilled_in_piles_and_gives_the_same(monkeypatch):
     random = np.random.default_rng(1)
     policies = pd.DataFrame({"policy_id": [f"P{at}" for at in range(60)], "issue_age": 40, "duration": 0})
-    rows = pd.DataFrame({"policy_id": random.choice(policies["policy_id"], 200), "amount": random.integers(1, 99, 200)})
+    rows = pd.DataFrame(
+        {"policy_id": random.choice(policies["policy_id"], 200), "amount": random.integers(1, 99, 200)}
+    )
     monkeypatch.setattr(policy_store, "_CELLS_IN_MEMORY", 0)
     monkeypatch.setattr(rider_file, "_POLICIES_IN_A_PILE", 7)
     monkeypatch.setattr(rider_file, "ROWS_IN_A_CHUNK", 10)
@@ -92,7 +102,16 @@ BAD = pd.DataFrame({"policy_id": list("ZBBB"), "kind": list("ppqp"), "amount": [
 
 @pytest.mark.parametrize(
     ("place", "words"),
-    list(enumerate(["policies.csv has no policy `Z`", "`many` is not a number", "no row for kind = q and plan = y", "over the limit"])),
+    list(
+        enumerate(
+            [
+                "policies.csv has no policy `Z`",
+                "`many` is not a number",
+                "no row for kind = q and plan = y",
+                "over the limit",
+            ]
+        )
+    ),
 )
 def test_a_bad_rider_stops_the_run_or_takes_its_policy_with_it(place, words):
     rows = pd.concat([RIDERS, BAD.iloc[[place]]])
@@ -134,7 +153,9 @@ def test_other_policies_keep_their_riders_or_must_be_given_them():
     renamed = policies[:1].assign(policy_id="N")
     with pytest.raises(projector.InputError, match="no policy `N`, so its riders are not known"):
         run.with_policies("main", renamed)
-    assert claims(run.with_policies("main", renamed, run.riders("main")[:3].assign(policy_id="N"))) == CLAIMS[:1]
+    assert (
+        claims(run.with_policies("main", renamed, run.riders("main")[:3].assign(policy_id="N"))) == CLAIMS[:1]
+    )
 
 
 def test_values_by_a_riders_column_add_up_to_the_total_with_no_file_at_hand(tmp_path):
@@ -144,10 +165,16 @@ def test_values_by_a_riders_column_add_up_to_the_total_with_no_file_at_hand(tmp_
     for file in tmp_path.glob("*.csv"):
         file.unlink()
     table = projector.value("ledger.db", by="kind")
-    assert table[["kind", "claim", "fee"]].to_numpy().tolist() == [["p", -1202, 0], ["q", -75, 0], ["(policy)", 0, 3]]
+    assert table[["kind", "claim", "fee"]].to_numpy().tolist() == [
+        ["p", -1202, 0],
+        ["q", -75, 0],
+        ["(policy)", 0, 3],
+    ]
     for by in ("kind", "extras", "plan"):
         pd.testing.assert_frame_equal(projection.value(by), projector.value("ledger.db", by=by))
-        pd.testing.assert_frame_equal(projection.value(by), projector.value("ledger.db", by=by, rate=0, product=Base))
+        pd.testing.assert_frame_equal(
+            projection.value(by), projector.value("ledger.db", by=by, rate=0, product=Base)
+        )
     assert sorted(projection.value("extras")["claim"]) == [-600, -600, -60, -15, -2]
     ledger = sqlite3.connect("ledger.db")
     assert ledger.execute("SELECT sum(present_value) FROM rider_values").fetchone() == (sum(CLAIMS),)
