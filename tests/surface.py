@@ -29,6 +29,8 @@ TABLES = {
     "economy": "inputs.economy_table:_EconomySetting",
     "what-if": "inputs.what_if:Change",
     "rates": "basis.rates:_RatesSetting",
+    "value file": "basis.value_files:YearFile",
+    "policy file": "inputs.row_sources:RowFile",
     "life table": "assumptions.mortality.sources:_Setting",
     "improvement": "assumptions.mortality.lee_carter_improvement:_Setting",
     "curve table": "assumptions.economy.curves:_TableSetting",

@@ -1,6 +1,7 @@
 """A synthetic book of savings policies, in won, with its plans and its basis in files."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,7 +38,7 @@ economy = { curve = 0.005 }
 where = { channel = "방카슈랑스" }
 scale = { lapse = 1.5 }
 """
-_PLANS = {
+_PLANS: dict[str, list[Any]] = {
     "plan": ["single", "monthly", "yearly"],
     "premium_every": [0, 1, 12],
     "premium_term": [1, 10, 5],

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..engine.driver import Engine
-from .run_file import Run, Source, contents_of, open_run
+from .run_file import Run, Source, open_run
 from .run_settings import Mode
 
 
@@ -27,12 +27,8 @@ def load(
     overrides = dict(set or {}) | {
         key: value for key, value in (("mode", mode), ("seed", seed)) if value is not None
     }
-    run = open_run(source, overrides, {"engine": engine, "workers": workers, "cluster": cluster})
-    return (
-        run.changed({f"books.{name}.skip_bad_rows": True for name in contents_of(run).books})
-        if skip_bad_rows
-        else run
-    )
+    options = {"engine": engine, "workers": workers, "cluster": cluster}
+    return open_run(source, overrides, options, skip_bad_rows=skip_bad_rows)
 
 
 def loaded(source: Source | Run, options: Mapping[str, Any]) -> Run:

@@ -17,6 +17,7 @@ from ..basis.economy import Economy
 from ..basis.settings import SettingError, as_keys, structure, under
 from ..basis.sources import Files, Inputs, parse_toml, read_file
 from ..contracts.loading import LoadedProduct, find_product
+from ..contracts.product import Product
 from ..errors import InputError, suggest
 from ..notes import collected
 from ..tables.notebook import as_html, as_text
@@ -223,7 +224,9 @@ def overridden(run: Run, settings: Mapping[str, Any]) -> Run:
     return derived(run, document, old.what_if, checked=old.checked)
 
 
-def open_run(source: Source, overrides: Mapping[str, Any], options: Mapping[str, Any]) -> Run:
+def open_run(
+    source: Source, overrides: Mapping[str, Any], options: Mapping[str, Any], *, skip_bad_rows: bool = False
+) -> Run:
     """Read a run file, or a dict of the same form, and apply `--set` to it."""
     if isinstance(source, Mapping):
         origin, original = Origin("the run", Path()), source
@@ -236,6 +239,9 @@ def open_run(source: Source, overrides: Mapping[str, Any], options: Mapping[str,
     document = _edited(original, overrides, cache)
     with in_file(origin.title):
         document = _tariff_kept(document, original, origin, cache)
+    if skip_bad_rows and isinstance(books := document.get("books"), dict):
+        names = (name for name, table in books.items() if isinstance(table, dict))
+        document = _edited(document, {f"books.{name}.skip_bad_rows": True for name in names}, cache)
     return replaced(build_run(document, [], origin, cache), options=chosen)
 
 
@@ -293,17 +299,27 @@ def _tariff_kept(
     for name, table in books.items():
         if isinstance(before.get(name), dict) and table != {} and table is not before[name]:
             with under("books", name):
-                assumptions = _product(as_keys(table), origin, cache).product.assumptions
-            for key, assumed in assumptions.items():
-                if assumed.same_as and key not in table:
-                    value = before[name].get(assumed.same_as, assumptions[assumed.same_as].default)
-                    if (
-                        value is not attrs.NOTHING
-                        and value is not None
-                        and value != table.get(assumed.same_as, value)
-                    ):
-                        books[name] = books[name] | {key: value}
+                product = _product(as_keys(table), origin, cache).product
+            books[name] = _pinned(product, table, before[name])
+            if riders := product.riders:
+                now, earlier = table.get(riders.field), before[name].get(riders.field)
+                if isinstance(now, dict) and isinstance(earlier, dict):
+                    books[name][riders.field] = _pinned(riders.product, now, earlier)
     return document | {"books": books}
+
+
+def _pinned(product: Product, table: dict[str, Any], before: dict[str, Any]) -> dict[str, Any]:
+    pinned = dict(table)
+    for key, assumed in product.assumptions.items():
+        if assumed.same_as and key not in table:
+            value = before.get(assumed.same_as, product.assumptions[assumed.same_as].default)
+            if (
+                value is not attrs.NOTHING
+                and value is not None
+                and value != table.get(assumed.same_as, value)
+            ):
+                pinned[key] = value
+    return pinned
 
 
 def build_run(

@@ -1,6 +1,7 @@
 """An assumption from a keyed file gives each policy the value that it has in a book of its own."""
 
 import logging
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -34,8 +35,7 @@ def life_table(scale=1.0, **keys):
 
 
 def write(name, text):
-    with open(name, "w", encoding="utf-8") as file:
-        file.write(text.replace(" / ", "\n") + "\n")
+    Path(name).write_text(text.replace(" / ", "\n") + "\n", "utf-8")
     return name
 
 
