@@ -1,22 +1,17 @@
 """A deferred annuity with a guaranteed rate, which the insurer may offer to buy back."""
 
 import math
-from typing import Annotated, Literal
+from typing import Literal
 
 from projector import (
-    Age,
-    Amount,
-    Between,
     CashFlow,
     LifeTable,
     Measure,
     Rate,
     Rates,
-    Sex,
     Sim,
     assumption,
     chance_event,
-    column,
     contract,
     decrement,
     every,
@@ -28,6 +23,7 @@ from projector import (
 from ..shared.kinds import DEATH_BENEFIT, DEATHS, IN_FORCE, LAPSES, PREMIUM, SURRENDER
 from .holders import ExactAge, Holders, implied_multiplier
 from .offer import Buyback
+from .terms import FOR_LIFE, AnnuityTerms
 
 ANNUITY = CashFlow("annuity")
 LUMP_SUM = CashFlow("lump_sum")
@@ -47,28 +43,18 @@ QUOTED_PAYMENT = Measure("quoted_payment")
 QUOTED_INSURER_VALUE = Measure("quoted_insurer_value")
 QUOTED_HOLDER_VALUE = Measure("quoted_holder_value")
 
-_FOR_LIFE = 200  # an age that only a closed table provides for
+MID_YEAR = 6
 
 
 @contract(pricing_rate="credited_rate")
-class Annuity:
-    """Credits a fund until `start_age`, and then converts it on the pricing table at the credited rate."""
+class Annuity(AnnuityTerms):
+    """Credits a fund until the start, and then converts it on the pricing table at the credited rate."""
 
-    sex: Sex
-    age: Age
-    start_age: Age = column(aliases=["연금개시연령", "연금개시나이", "개시연령"])
-    fund: Amount = column(aliases=["적립금", "계약자적립금"])
-    credited_rate: Rate = column(aliases=["예정이율", "적용이율"])
-    annual_premium: Amount = column(default=0.0, aliases=["연납보험료", "연보험료"])
-    guaranteed_years: Annotated[int, Between(0, 100)] = column(default=0, aliases=["보증기간"])
-    payout: Literal["life", "certain", "lump_sum"] = "life"
-    annual_payment: Amount | None = column(default=None, aliases=["연금연액"])  # if payments have begun
     own_life_expectancy: ExactAge | None = None
     own_discount_rate: Rate | None = None
     unsuitable: bool = False  # not to be solicited
 
     mortality: LifeTable = assumption(risk="mortality")
-    pricing_mortality: LifeTable = assumption(pricing=True)
     # Expectations are read against a table that no what-if moves, or they would undo a shock to `mortality`.
     reference_mortality: LifeTable = assumption(pricing=True, same_as="mortality")
     lapse: Rates = assumption(0.0, risk="lapse")
@@ -77,43 +63,42 @@ class Annuity:
 
     stage: Literal["deferred", "retired", "deceased"] = state("deferred")
     credited_month: int = state(0)  # when interest was last added to the fund
-    payment: float = state(0.0)
+    payment: float = state(0.0)  # a year's
     life_expectancy: float = state(0.0)
     multiplier: float = state(1.0)  # of mortality, if the holder's expectation were right
     offer: float = state(0.0)
     insurer_value: float = state(0.0)
     holder_value: float = state(0.0)
 
+    @property
+    def is_over(self) -> bool:
+        """Whether the holder has died, and has left no guaranteed payment to the heirs."""
+        return self.status == "deceased" and (self.start >= 0 or not self.is_guaranteed(self.next_payment(0)))
+
+    def next_payment(self, month: int) -> int:
+        """The months from the start to the first payment in or after `month`."""
+        return month - self.start + (self.start - month) % self.payment_every
+
     def check(self) -> None:
-        begun = self.age > self.start_age
-        require(
-            not begun or self.annual_payment is not None,
-            "start_age",
-            "payments began at {}, so the fund no longer fixes them; give the column `annual_payment`",
-            self.start_age,
-        )
-        require(
-            begun or self.annual_payment is None or self.annual_payment == 0,
-            "annual_payment",
-            "payments have not begun, and the fund will fix them; leave it blank",
-        )
-        require(
-            self.payout != "certain" or self.guaranteed_years > 0,
-            "guaranteed_years",
-            "an annuity certain is paid for this many years; give 1 or more",
-        )
+        if self.is_over:
+            return
+        self.check_terms()
         require(
             self.own_life_expectancy is None or self.own_life_expectancy >= self.age,
             "own_life_expectancy",
             "it is below the holder's age of {}; give an age at death, not the years that remain",
             self.age,
         )
-        self.mortality.require_ages("age", self.sex, self.age, _FOR_LIFE)
-        self.reference_mortality.require_ages("age", self.sex, self.age, _FOR_LIFE)
-        if self.payout == "life" and not begun:
-            self.pricing_mortality.require_ages("start_age", self.sex, self.start_age, _FOR_LIFE)
+        self.mortality.require_ages("age", self.sex, self.age, FOR_LIFE)
+        self.reference_mortality.require_ages("age", self.sex, self.age, FOR_LIFE)
 
     def begin(self, sim: Sim) -> None:
+        if self.is_over or (self.start < 0 and not self.is_payable(self.next_payment(0))):
+            sim.end()
+            return
+        if self.months_since_start is not None and not self.has_issue and self.fund > 0:
+            self.duration = -self.start % 12  # premiums keep time with the start
+        self.credited_month = self.first_month
         if self.own_life_expectancy is None:
             self.life_expectancy = self.holders.drawn_life_expectancy(
                 sim, self.reference_mortality, self.sex, self.age
@@ -125,71 +110,55 @@ class Annuity:
         )
         if self.unsuitable:
             sim.cancel(self.make_offer)
-        if self.age <= self.start_age:
-            self.payment = self.fund_at_start() / self.annuity_due()
-        elif self.annual_payment is not None and (self.payout == "life" or self.is_guaranteed(self.age)):
+        if self.by_month:
+            sim.cancel(self.anniversary)
+        if not self.by_month or self.instalment == 0.0:
+            sim.cancel(self.pay_premium)
+        if self.has_own_payment and self.annual_payment is not None:
             self.payment = self.annual_payment
             self.retire(sim)
         else:
-            sim.end()
-
-    # The tariff.
-
-    def credited(self, fund: float) -> float:
-        return fund * (1 + self.credited_rate) + self.annual_premium
-
-    def fund_at_start(self) -> float:
-        fund = self.fund
-        for _ in range(self.start_age - self.age):
-            fund = self.credited(fund)
-        return fund
+            self.payment = self.fund_at_start() / self.annuity_due()
+        if self.status == "deceased":
+            self.stage = "deceased"
+            sim.cancel(self.death)
 
     def accrued_fund(self, sim: Sim) -> float:
-        return self.fund * math.pow(1 + self.credited_rate, (sim.month - self.credited_month) / 12)
-
-    def last_certain_age(self) -> int:
-        """The age of the last payment that is made, dead or alive, to a holder who reaches the start."""
-        return self.start_age + (0 if self.payout == "lump_sum" else max(self.guaranteed_years - 1, 0))
-
-    def is_guaranteed(self, age: int) -> bool:
-        return age <= self.last_certain_age()
-
-    def annuity_due(self) -> float:
-        """The price at the start of a payment of 1."""
-        price, discount, alive, age = 0.0, 1.0, 1.0 if self.payout == "life" else 0.0, self.start_age
-        while alive > 0.0 or self.is_guaranteed(age):
-            price += discount * (1.0 if self.is_guaranteed(age) else alive)
-            if alive > 0.0:
-                alive *= 1.0 - self.pricing_mortality.rate(self.sex, age, years_ahead=age - self.age)
-            discount /= 1 + self.credited_rate
-            age += 1
-        return price
+        return self.with_interest(self.fund, sim.month - self.credited_month)
 
     # The holder.
 
-    def attained_age(self, sim: Sim) -> int:
-        return self.age + sim.month // 12
+    def step(self, sim: Sim) -> int:
+        return 1 if self.by_month else 12
 
-    def start_month(self, sim: Sim) -> int:
-        return 12 * (self.start_age - self.age)
+    def first_death_month(self, sim: Sim) -> int:
+        return self.first_month if self.by_month else MID_YEAR
 
     def death_chance(self, sim: Sim) -> float:
-        factor = math.pow(self.multiplier, self.holders.knowledge)
-        return self.mortality.yearly(sim, self.sex, self.attained_age(sim), factor=factor)
+        age, factor = self.attained_age(sim), math.pow(self.multiplier, self.holders.knowledge)
+        if self.by_month:
+            return self.mortality.monthly(sim, self.sex, age, factor=factor)
+        return self.mortality.yearly(sim, self.sex, age, factor=factor)
 
     def lapse_chance(self, sim: Sim) -> float:
-        return self.lapse.monthly(sim, sim.years_since(0))
+        return self.lapse.monthly(sim, sim.years_since(-self.duration))
 
     def value_to_holder(self, sim: Sim) -> float:
         """The payments that the holder expects, taken as certain, less the premiums still due."""
         own = self.own_discount_rate
         rate = self.holders.drawn_discount_rate(sim) if own is None else own
-        last_age = int(self.life_expectancy) if self.payout == "life" else self.last_certain_age()
+        years = int(self.life_expectancy) + 1 - self.start_age if self.payout == "life" else FOR_LIFE
         value = 0.0
-        for age in range(self.start_age, last_age + 1):
-            value += self.payment * math.pow(1 + rate, sim.month / 12 - (age - self.age))
-        for year in range(self.credited_month // 12 + 1, self.start_age - self.age + 1):
-            value -= self.annual_premium * math.pow(1 + rate, sim.month / 12 - year)
+        for since in range(0, 12 * years, self.payment_every):
+            if not self.is_payable(since):
+                break
+            value += (
+                self.payment * self.payment_share * math.pow(1 + rate, (sim.month - self.start - since) / 12)
+            )
+        if self.status == "active" and self.instalment > 0.0:
+            for month in range(sim.month, self.start + 1):
+                if (premium := self.credit_due(month)) > 0.0:
+                    value -= premium * math.pow(1 + rate, (sim.month - month) / 12)
         return value
 
     # The buy-back. All of it falls within one month, before that month's other events.
@@ -204,7 +173,7 @@ class Annuity:
             "a what-if asks for an offer in month {}, which is past; give it a later `buyback.month`",
             self.buyback.month,
         )
-        return 1.0 if sim.month == self.buyback.month else 0.0
+        return 1.0 if sim.month == self.buyback.month and sim.month >= self.first_month else 0.0
 
     def acceptance_chance(self, sim: Sim) -> float:
         if self.buyback is None:
@@ -264,10 +233,20 @@ class Annuity:
 
     @every(months=12, start=12)
     def anniversary(self, sim: Sim) -> None:
-        sim.post(PREMIUM, self.annual_premium)
-        self.fund, self.credited_month = self.credited(self.fund), sim.month
+        self.credit(sim)
 
-    @scheduled(month=start_month)
+    @every(months=1, start=AnnuityTerms.issue_month)
+    def pay_premium(self, sim: Sim) -> None:
+        if self.credit_due(sim.month) > 0.0:
+            self.credit(sim)
+
+    def credit(self, sim: Sim) -> None:
+        premium = self.credit_due(sim.month)
+        if self.status == "active":
+            sim.post(PREMIUM, premium)
+        self.fund, self.credited_month = self.accrued_fund(sim) + premium, sim.month
+
+    @scheduled(month=lambda self, sim: self.start)
     def retirement(self, sim: Sim) -> None:
         self.retire(sim)
 
@@ -275,50 +254,54 @@ class Annuity:
         self.stage, self.fund = "retired", 0.0
         sim.cancel(self.make_offer)
         sim.cancel(self.anniversary)
+        sim.cancel(self.pay_premium)
+        sim.cancel(self.retirement)
         sim.cancel(self.lapse_policy)
+        month = self.start + self.next_payment(sim.month)
         if self.payout == "life":
-            sim.schedule(self.life_annuity, sim.month)
+            sim.schedule(self.life_annuity, month)
         elif self.payout == "certain":
-            sim.schedule(self.annuity_certain, sim.month)
+            sim.schedule(self.annuity_certain, month)
         else:
-            sim.schedule(self.lump_sum, sim.month)
+            sim.schedule(self.lump_sum, month)
 
     @scheduled()
     def lump_sum(self, sim: Sim) -> None:
         sim.post(LUMP_SUM, -self.payment)
         sim.end()
 
-    @every(months=12, start=None)
+    @every(months=lambda self, sim: self.payment_every, start=None)
     def annuity_certain(self, sim: Sim) -> None:
-        sim.post(ANNUITY, -self.payment)
-        self.end_unless_guaranteed(sim)
+        self.pay(sim)
 
-    @every(months=12, start=None)
+    @every(months=lambda self, sim: self.payment_every, start=None)
     def life_annuity(self, sim: Sim) -> None:
-        sim.post(ANNUITY, -self.payment)
-        if self.stage == "deceased":
-            self.end_unless_guaranteed(sim)
+        self.pay(sim)
 
-    def end_unless_guaranteed(self, sim: Sim) -> None:
-        if not self.is_guaranteed(self.attained_age(sim) + 1):
+    def pay(self, sim: Sim) -> None:
+        sim.post(ANNUITY, -self.payment * self.payment_share)
+        self.end_if_paid_out(sim)
+
+    def end_if_paid_out(self, sim: Sim) -> None:
+        coming = self.next_payment(sim.month + 1)
+        if not (self.is_guaranteed(coming) if self.stage == "deceased" else self.is_payable(coming)):
             sim.end()
 
-    @every(months=12)
+    @every(months=step, start=lambda self, sim: self.first_month)
     def census(self, sim: Sim) -> None:
         sim.post(IN_FORCE, 1.0)
 
     # Not a decrement, because guaranteed payments outlast the holder.
-    @chance_event(chance=death_chance, months=12, start=6, once=True)
+    @chance_event(chance=death_chance, months=step, start=first_death_month, once=True)
     def death(self, sim: Sim) -> None:
         sim.post(DEATHS, 1.0)
         if self.stage == "deferred":
             sim.post(DEATH_BENEFIT, -self.accrued_fund(sim))
             sim.end()
-        else:
-            self.end_unless_guaranteed(sim)
         self.stage = "deceased"
+        self.end_if_paid_out(sim)
 
-    @decrement(chance=lapse_chance, months=1, name="lapse")
+    @decrement(chance=lapse_chance, months=1, start=AnnuityTerms.issue_month, name="lapse")
     def lapse_policy(self, sim: Sim) -> None:
         sim.post(SURRENDER, -self.accrued_fund(sim))
         sim.post(LAPSES, 1.0)

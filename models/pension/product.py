@@ -1,5 +1,6 @@
 """Korea's statutory retirement benefit, seen from the employer's side."""
 
+import math
 from typing import Annotated
 
 import attrs
@@ -14,6 +15,7 @@ from projector import (
     InputError,
     LifeTable,
     Measure,
+    MonthsSince,
     Sex,
     Share,
     Sim,
@@ -27,6 +29,7 @@ from projector import (
     state,
 )
 
+from ..shared.dates import ROUNDING
 from ..shared.kinds import DEATH_BENEFIT, DEATHS, IN_FORCE, LAPSES
 
 RETIREMENT_BENEFIT = CashFlow("retirement_benefit")
@@ -73,12 +76,16 @@ class AdjustedTurnover:
 
 @contract(leading=(RETIREMENT_BENEFIT, IN_FORCE, YEARS_SERVED))
 class Pension:
-    """Pays a month's wage for each year of service, on any exit. Every exit falls at mid-year."""
+    """Pays a month's wage for each year of service, on any exit.
+
+    A member with a date of birth is followed month by month, and any other by years whose exits fall midway.
+    """
 
     sex: Sex
     age: Age
     service: Annotated[float, Between(0, 80)] = column(aliases=["근속연수", "근속년수", "근속기간"])  # years
     monthly_wage: Amount = column(aliases=["월급여", "월평균임금", "평균임금", "기준급여"])
+    age_in_months: Annotated[float | None, MonthsSince("birth_date")] = None
 
     switched: bool = state(False)
 
@@ -92,12 +99,26 @@ class Pension:
     # Who was settled before the valuation date is history, which no what-if can rewrite.
     past_wage_peak: WagePeak | None = assumption(None, pricing=True, same_as="wage_peak")
 
+    @property
+    def by_month(self) -> bool:
+        return self.age_in_months is not None
+
+    @property
+    def months_lived(self) -> int:
+        """At month 0. A birthday counts from the start of the month in which it falls."""
+        if self.age_in_months is None:
+            return 12 * self.age
+        past = self.age_in_months - 12 * self.age
+        # `age` may be that of the nearest birthday. If it is further from the date than that, it wins.
+        return 12 * self.age + math.ceil(past if -MID_YEAR <= past < 12 else past % 12)
+
     def check(self) -> None:
+        age = self.months_lived // 12
         require(
-            self.age <= self.retirement_age or self.retire_overdue,
+            min(age, self.age) <= self.retirement_age or self.retire_overdue,
             "age",
             "{} is past the retirement age of {}; mend the age, or set retire_overdue = true",
-            self.age,
+            age,
             self.retirement_age,
         )
         require(
@@ -119,35 +140,54 @@ class Pension:
             )
             if not peak.exits:
                 exits_stop = peak.switch_age
-        if self.age < exits_stop:
-            self.mortality.require_ages("age", self.sex, self.age, exits_stop - 1)
-            self.turnover.require_ages("age", self.sex, self.age, exits_stop - 1)
+        if age < exits_stop:
+            self.mortality.require_ages("age", self.sex, age, exits_stop - 1)
+            self.turnover.require_ages("age", self.sex, age, exits_stop - 1)
 
     def begin(self, sim: Sim) -> None:
         peak, past = self.wage_peak, self.past_wage_peak
-        if peak is not None and not peak.new and past is not None and self.age > past.switch_age:
+        settled = past is not None and self.months_lived > 12 * past.switch_age + MID_YEAR
+        if settled and peak is not None and not peak.new:
             self.leave_defined_benefit(sim)
+        if self.by_month:
+            sim.cancel(self.first_half_year)
+            sim.cancel(self.second_half_year)
+        else:
+            sim.cancel(self.month_start)
+
+    def step(self, sim: Sim) -> int:
+        return 1 if self.by_month else 12
+
+    def first_exit_month(self, sim: Sim) -> int:
+        return 0 if self.by_month else MID_YEAR
 
     def attained_age(self, sim: Sim) -> int:
-        return self.age + sim.month // 12
+        return (self.months_lived + sim.month) // 12
 
     def completed_service(self, sim: Sim) -> int:
+        if self.by_month:
+            return int(self.service + (sim.month + ROUNDING) / 12)
         return int(self.service) + sim.month // 12
 
-    def wage(self, year: int) -> float:
-        """The unreduced monthly wage, `year` years from the valuation date."""
-        return self.monthly_wage * self.wage_growth.index(12 * year)
+    def wage(self, month: int) -> float:
+        """The unreduced monthly wage. One before the valuation date is worked back at today's growth."""
+        if month < 0:
+            return self.monthly_wage * math.pow(1 + self.wage_growth.rate, month / 12)
+        return self.monthly_wage * self.wage_growth.index(month)
 
-    def benefit(self, year: int) -> float:
-        return self.wage(year) * (self.service + year)
+    def benefit(self, month: int) -> float:
+        return self.wage(month) * (self.service + month / 12)
 
     def settle(self, sim: Sim, kind: CashFlow) -> None:
-        """Pay the mean of the benefits at the start and the end of this year, unless a switch has paid it."""
+        """Pay the benefit, unless a switch has. By years, it is the mean of those at the year's two ends."""
         if not self.switched:
-            year = sim.month // 12
-            sim.post(kind, -(self.benefit(year) + self.benefit(year + 1)) / 2)
+            first = last = sim.month
+            if not self.by_month:
+                first = 12 * (sim.month // 12)
+                last = first + 12
+            sim.post(kind, -(self.benefit(first) + self.benefit(last)) / 2)
             # Projected unit credit: the part of that payment which service to the valuation date has earned.
-            sim.post(ACCRUED_OBLIGATION, self.service * (self.wage(year) + self.wage(year + 1)) / 2)
+            sim.post(ACCRUED_OBLIGATION, self.service * (self.wage(first) + self.wage(last)) / 2)
 
     def leave_defined_benefit(self, sim: Sim) -> None:
         self.switched = True
@@ -156,15 +196,23 @@ class Pension:
             sim.cancel(self.death)
             sim.cancel(self.leave)
 
+    def exit_chance(self, sim: Sim, table: LifeTable, less: float) -> float:
+        """Nobody dies or leaves in the year of age in which everyone is settled."""
+        age, peak = self.attained_age(sim), self.wage_peak
+        settled_at = self.retirement_age if peak is None or peak.exits else peak.switch_age
+        if self.by_month and age >= settled_at:
+            return 0.0
+        yearly = max(table.yearly(sim, self.sex, age, self.completed_service(sim)) - less, 0.0)
+        return 1 - math.pow(1 - yearly, 1 / 12) if self.by_month else yearly
+
     def death_chance(self, sim: Sim) -> float:
-        return self.mortality.yearly(sim, self.sex, self.attained_age(sim), self.completed_service(sim))
+        return self.exit_chance(sim, self.mortality, 0.0)
 
     def turnover_chance(self, sim: Sim) -> float:
         age, adjusted = self.attained_age(sim), self.adjusted_turnover
-        rate = self.turnover.yearly(sim, self.sex, age, self.completed_service(sim))
         if adjusted is not None and adjusted.first_age <= age <= adjusted.last_age:
-            return max(rate - adjusted.involuntary, 0.0)
-        return rate
+            return self.exit_chance(sim, self.turnover, adjusted.involuntary)
+        return self.exit_chance(sim, self.turnover, 0.0)
 
     @every(months=12)
     def first_half_year(self, sim: Sim) -> None:
@@ -180,6 +228,21 @@ class Pension:
         if age >= self.retirement_age:
             sim.schedule(self.retire, mid_year)
 
+    @every(months=1)
+    def month_start(self, sim: Sim) -> None:
+        """The switch, the contributions and retirement each come six months after a birthday."""
+        sim.post(IN_FORCE, 1.0)
+        past, peak = self.months_lived + sim.month - MID_YEAR, self.wage_peak
+        if peak is not None:
+            if self.switched and past % 12 == 0:
+                sim.schedule(self.contribute, sim.month)
+            elif not self.switched and 12 * peak.switch_age <= past < 12 * self.retirement_age:
+                sim.schedule(self.switch, sim.month)
+        if past >= 12 * self.retirement_age:
+            sim.schedule(self.retire, sim.month)
+        else:
+            sim.post(YEARS_SERVED, 1 / 12)
+
     @scheduled()
     def switch(self, sim: Sim) -> None:
         self.settle(sim, DC_TRANSFER)
@@ -191,7 +254,7 @@ class Pension:
         age, peak = self.attained_age(sim), self.wage_peak
         if peak is not None and peak.switch_age < age <= peak.last_paid_age:
             pay_rate = peak.pay_rates[age - peak.switch_age - 1]
-            sim.post(DC_CONTRIBUTION, -self.wage(sim.month // 12) * pay_rate)
+            sim.post(DC_CONTRIBUTION, -self.wage(sim.month - MID_YEAR) * pay_rate)
 
     @scheduled(name="retirement")
     def retire(self, sim: Sim) -> None:
@@ -199,12 +262,12 @@ class Pension:
         sim.post(RETIREMENTS, 1.0)
         sim.end()
 
-    @decrement(chance=death_chance, months=12, start=MID_YEAR)
+    @decrement(chance=death_chance, months=step, start=first_exit_month)
     def death(self, sim: Sim) -> None:
         self.settle(sim, DEATH_BENEFIT)
         sim.post(DEATHS, 1.0)
 
-    @decrement(chance=turnover_chance, months=12, start=MID_YEAR, name="turnover")
+    @decrement(chance=turnover_chance, months=step, start=first_exit_month, name="turnover")
     def leave(self, sim: Sim) -> None:
         self.settle(sim, LEAVING_BENEFIT)
         sim.post(LAPSES, 1.0)

@@ -1,5 +1,6 @@
 """A reverse mortgage on one life or a couple, seen from the lender's side."""
 
+import math
 from typing import Annotated, Literal
 
 from projector import (
@@ -10,6 +11,7 @@ from projector import (
     Growth,
     LifeTable,
     Measure,
+    MonthsSince,
     Rate,
     Rates,
     Series,
@@ -27,6 +29,7 @@ from projector import (
     state,
 )
 
+from ..shared.dates import AgeInMonths, Duration, MonthsSinceIssue, age_at_issue
 from ..shared.kinds import DEATHS, IN_FORCE, LAPSES
 
 ADVANCE = CashFlow("advance")
@@ -55,13 +58,19 @@ class ReverseMortgage:
     spouse_sex: Sex | None = None
     spouse_age: Age | None = None
     annual_payment: Amount | None = None  # in place of the tariff's
+    duration: Duration = 0
+    loan_balance: Amount | None = column(default=None, aliases=["대출잔액", "보증잔액"])  # with its interest
+    awaiting_sale: bool = False  # nobody lives in the house, which is sold at the next anniversary
+    months_since_issue: MonthsSinceIssue = None
+    age_in_months: AgeInMonths = None
+    spouse_age_in_months: Annotated[float | None, MonthsSince("spouse_birth_date", age=True)] = None
 
     payment: float = state(0.0)  # the yearly advance, or what is left of a credit line
     loan: float = state(0.0)
     house: float = state(0.0)
     borrower_alive: bool = state(True)
     spouse_alive: bool = state(False)
-    borrower_q: float = state(0.0)  # the chance of being dead by the end of this year
+    borrower_q: float = state(0.0)  # these three show the year's chances in the trail, as the year starts
     spouse_q: float = state(0.0)
     moving_q: float = state(0.0)
 
@@ -90,16 +99,42 @@ class ReverseMortgage:
             "drawdown",
             'payout = "credit_line" needs `drawdown`, and no other does; mend the book',
         )
-        self.check_life("age", self.sex, self.age)
+        if self.duration > 0:
+            require(self.loan_balance is not None, "loan_balance", "the mortgage is in force; give its loan")
+            lending = self.duration <= 12 * (self.paying_years - 1) and not self.awaiting_sale
+            require(
+                self.annual_payment is not None or not lending,
+                "annual_payment",
+                "the mortgage is in force, so today's house value no longer fixes its advance; give it",
+            )
+        self.check_life("age", self.sex, self.entry_age)
         sex, age = self.spouse_sex, self.spouse_age
         require(sex is None or age is not None, "spouse_age", "the spouse has a sex but no age; fill it in")
         require(age is None or sex is not None, "spouse_sex", "the spouse has an age but no sex; fill it in")
         if sex is not None and age is not None:
-            self.check_life("spouse_age", sex, age)
+            self.check_life("spouse_age", sex, self.spouse_entry_age)
+        if self.annual_payment is None and self.duration <= 0 and self.opening_loan > 0.0:
+            require(self.tariff() >= 0.0, "loan_balance", "it is more than the house supports; mend it")
 
     def check_life(self, name: str, sex: Sex, age: int) -> None:
-        self.mortality.require_ages(name, sex, age, age + self.tenancy_years - 1)
-        self.pricing_mortality.require_ages(name, sex, age, age + self.tenancy_years - 1)
+        now, last = age + max(self.duration, 0) // 12, age + self.tenancy_years - 1
+        if now <= last:
+            self.mortality.require_ages(name, sex, now, last)
+        if self.duration <= 0:
+            self.pricing_mortality.require_ages(name, sex, age, last)
+
+    @property
+    def entry_age(self) -> int:
+        return age_at_issue(self.age, self.age_in_months, self.duration, self.months_since_issue)
+
+    @property
+    def spouse_entry_age(self) -> int:
+        age = 0 if self.spouse_age is None else self.spouse_age
+        return age_at_issue(age, self.spouse_age_in_months, self.duration, self.months_since_issue)
+
+    @property
+    def opening_loan(self) -> float:
+        return 0.0 if self.loan_balance is None else self.loan_balance
 
     @property
     def paying_years(self) -> int:
@@ -112,8 +147,8 @@ class ReverseMortgage:
 
     def tariff(self) -> float:
         """The payment at which the advances are worth `payout_ratio` of the house, at the loan rate."""
-        borrower, spouse = 1.0, 1.0 if self.spouse_alive else 0.0  # the chances of being alive
-        spouse_sex, spouse_age = self.spouse_sex, self.spouse_age
+        borrower, spouse = 1.0, 0.0 if self.spouse_age is None else 1.0  # the chances of being alive
+        age, spouse_sex, spouse_age = self.entry_age, self.spouse_sex, self.spouse_entry_age
         running, discount, price = 1.0, 1.0, self.house_value
         annuity = reversion = 0.0
         year = 0
@@ -121,8 +156,8 @@ class ReverseMortgage:
             if year < self.paying_years:
                 annuity += running * discount
             if borrower > 0.0:
-                borrower *= 1 - self.pricing_mortality.rate(self.sex, self.age + year, year, year)
-            if spouse > 0.0 and spouse_sex is not None and spouse_age is not None:
+                borrower *= 1 - self.pricing_mortality.rate(self.sex, age + year, year, year)
+            if spouse > 0.0 and spouse_sex is not None:
                 spouse *= 1 - self.pricing_mortality.rate(spouse_sex, spouse_age + year, year, year)
             year += 1
             discount /= 1 + self.loan_rate
@@ -131,17 +166,36 @@ class ReverseMortgage:
             reversion += (running - going_on) * price * discount
             running = going_on
         # A credit line may be drawn at once, so its limit is the single advance that the house supports.
-        return self.payout_ratio * (reversion if self.payout == "credit_line" else reversion / annuity)
+        if self.payout == "credit_line":
+            annuity = 1.0
+        return self.payout_ratio * (reversion / annuity) - self.opening_loan / annuity
 
     def begin(self, sim: Sim) -> None:
         self.house, self.spouse_alive = self.house_value, self.spouse_age is not None
         if not self.spouse_alive:
             self.go_on_alone(sim)
-        agreed = self.annual_payment
-        self.payment = self.tariff() if agreed is None else agreed
+        self.loan = self.opening_loan
+        if self.annual_payment is not None:
+            self.payment = self.annual_payment
+        elif self.duration <= 0:
+            self.payment = self.tariff()
         sim.post(PAYMENT, self.payment)
-        if self.payout == "term":
-            sim.schedule(self.expiry, 12 * self.tenancy_years)
+        if self.awaiting_sale:
+            sim.cancel(self.death)
+            sim.cancel(self.move_out)
+            self.go_on_alone(sim)
+            sim.schedule(self.expiry, -self.duration % 12)
+        elif self.payout == "term":
+            sim.schedule(self.expiry, max(12 * self.tenancy_years - self.duration, 0))
+
+    def issue_month(self, sim: Sim) -> int:
+        return -self.duration
+
+    def first_year_end(self, sim: Sim) -> int:
+        return 12 - (self.duration % 12 if self.duration > 0 else self.duration)
+
+    def census_period(self, sim: Sim) -> int:
+        return 12 if self.duration == 0 and self.months_since_issue is None else 1
 
     def go_on_alone(self, sim: Sim) -> None:
         sim.cancel(self.first_death_borrower)
@@ -151,7 +205,7 @@ class ReverseMortgage:
         """At the end of a year: by the scenario if it has house prices, and otherwise by `house_growth`."""
         if sim.has(HOUSE_RETURN):
             price = self.house
-            for month in range(sim.month - 12, sim.month):
+            for month in range(0 if sim.month == self.first_year_end(sim) else sim.month - 12, sim.month):
                 change = sim.read(HOUSE_RETURN, month)
                 require(change >= -1, "", "house_return is {:g} in month {}; give -1 or more", change, month)
                 price *= 1 + change
@@ -173,38 +227,64 @@ class ReverseMortgage:
             sim.post(GUARANTEE_COST, self.loan - proceeds)
             sim.post(SHORTFALLS, 1.0)
 
+    # The chances within the policy year that began `months_ago`.
+
+    def borrower_dies(self, sim: Sim, months_ago: int) -> float:
+        if not self.borrower_alive:
+            return 1.0
+        year = sim.years_since(months_ago - self.duration)
+        return self.mortality.yearly(sim, self.sex, self.entry_age + year, year, months_ago=months_ago)
+
+    def spouse_dies(self, sim: Sim, months_ago: int) -> float:
+        sex, year = self.spouse_sex, sim.years_since(months_ago - self.duration)
+        if not self.spouse_alive or sex is None:
+            return 1.0
+        return self.mortality.yearly(sim, sex, self.spouse_entry_age + year, year, months_ago=months_ago)
+
+    def moves_out(self, sim: Sim, months_ago: int) -> float:
+        return self.prepayment.yearly(sim, sim.years_since(months_ago - self.duration), months_ago=months_ago)
+
+    def since_valuation(self, sim: Sim, chance: float) -> float:
+        """At a year's end, the part of its chance that came after the valuation date."""
+        return chance if sim.month >= 12 else 1 - math.pow(1 - chance, sim.month / 12)
+
     # The two lives are independent. Each chance below is conditional on the events before it not happening.
 
     def nobody_left(self, sim: Sim) -> float:
-        return self.borrower_q * self.spouse_q
+        return self.since_valuation(sim, self.borrower_dies(sim, 12)) * self.only_borrower_left(sim)
 
     def only_spouse_left(self, sim: Sim) -> float:
-        return min(self.borrower_q * (1 - self.spouse_q) / (1 - self.nobody_left(sim)), 1.0)
+        borrower, spouse = (
+            self.since_valuation(sim, self.borrower_dies(sim, 12)),
+            self.only_borrower_left(sim),
+        )
+        return 0.0 if spouse == 1.0 else min(borrower * (1 - spouse) / (1 - borrower * spouse), 1.0)
 
     def only_borrower_left(self, sim: Sim) -> float:
-        return self.spouse_q
+        return self.since_valuation(sim, self.spouse_dies(sim, 12))
 
     def moving_out(self, sim: Sim) -> float:
-        return self.moving_q
+        return self.since_valuation(sim, self.moves_out(sim, 12))
 
-    @every(months=12, start=12)
+    @every(months=12, start=first_year_end)
     def year_end(self, sim: Sim) -> None:
-        self.loan *= 1 + self.loan_rate
+        interest = math.pow(1 + self.loan_rate, min(sim.month, 12) / 12)
+        self.loan *= interest
         self.house = self.house_price(sim)
         if self.payout == "credit_line":
-            self.payment *= 1 + self.loan_rate
+            self.payment *= interest
 
-    @decrement(chance=nobody_left, months=12, start=12)
+    @decrement(chance=nobody_left, months=12, start=first_year_end, covers="past")
     def death(self, sim: Sim) -> None:
         self.settle(sim)
         sim.post(DEATHS, 1.0)
 
-    @chance_event(chance=only_spouse_left, months=12, start=12, once=True)
+    @chance_event(chance=only_spouse_left, months=12, start=first_year_end, covers="past", once=True)
     def first_death_borrower(self, sim: Sim) -> None:
         self.borrower_alive = False
         self.go_on_alone(sim)
 
-    @chance_event(chance=only_borrower_left, months=12, start=12, once=True)
+    @chance_event(chance=only_borrower_left, months=12, start=first_year_end, covers="past", once=True)
     def first_death_spouse(self, sim: Sim) -> None:
         self.spouse_alive = False
         self.go_on_alone(sim)
@@ -214,16 +294,14 @@ class ReverseMortgage:
         self.settle(sim)
         sim.end()
 
-    @decrement(chance=moving_out, months=12, start=12, name="prepayment")
+    @decrement(chance=moving_out, months=12, start=first_year_end, covers="past", name="prepayment")
     def move_out(self, sim: Sim) -> None:
         self.settle(sim)
         sim.post(LAPSES, 1.0)
 
-    @every(months=12)
+    @every(months=12, start=issue_month)
     def year_start(self, sim: Sim) -> None:
-        """Pay the advance. The year's chances are read now, under this year's improvement and what-ifs."""
-        year, drawdown = sim.month // 12, self.drawdown
-        sim.post(IN_FORCE, 1.0)
+        year, drawdown = sim.years_since(-self.duration), self.drawdown
         if year < self.paying_years:
             advance = self.payment
             if drawdown is not None:
@@ -231,11 +309,9 @@ class ReverseMortgage:
                 self.payment -= advance
             self.loan += advance
             sim.post(ADVANCE, -advance)
+        self.borrower_q, self.spouse_q = self.borrower_dies(sim, 0), self.spouse_dies(sim, 0)
+        self.moving_q = self.moves_out(sim, 0)
 
-        self.borrower_q = self.spouse_q = 1.0
-        if self.borrower_alive:
-            self.borrower_q = self.mortality.yearly(sim, self.sex, self.age + year, year)
-        sex, age = self.spouse_sex, self.spouse_age
-        if self.spouse_alive and sex is not None and age is not None:
-            self.spouse_q = self.mortality.yearly(sim, sex, age + year, year)
-        self.moving_q = self.prepayment.yearly(sim, year)
+    @every(months=census_period, start=issue_month)
+    def census(self, sim: Sim) -> None:
+        sim.post(IN_FORCE, 1.0)

@@ -17,10 +17,14 @@ _LIVES_IN_A_SLICE = 1000
 
 @attrs.frozen(kw_only=True)
 class Settlements:
-    """A row for each policy and a column for each year n from 0. Amounts are present values times P(n)."""
+    """A row for each policy and a column for each year n from 0. Amounts are present values times P(n).
+
+    Year n ends on the policy's nth anniversary after the valuation date.
+    """
 
     ids: list[str]
     payment: Vector  # by policy
+    gone: Vector  # by policy: the share of year 1 that was past at the valuation date
     chance: Vector  # P(n)
     chance_of_loss: Vector
     loan: Vector
@@ -30,16 +34,16 @@ class Settlements:
 
     def measures(self) -> pd.DataFrame:
         """The study's main table."""
-        years = np.arange(self.chance.shape[1])
+        years = np.maximum(np.arange(self.chance.shape[1]) - self.gone[:, None], 0.0)
         break_even, survival = self._break_even()
         shortfall, lent = self.guarantee.sum(axis=1), self.loan.sum(axis=1)
         return pd.DataFrame(
             {
                 "policy_id": self.ids,
                 "payment": self.payment,
-                "life_expectancy": self.chance @ years - 0.5,
+                "life_expectancy": (self.chance * (years - np.minimum(years, 1.0) / 2)).sum(axis=1),
                 "break_even": break_even,
-                "duration": self.house @ years / np.where(lent > 0, lent, np.nan),
+                "duration": (self.house * years).sum(axis=1) / np.where(lent > 0, lent, np.nan),
                 "shortfall_probability": survival,
                 "expected_shortfall": shortfall,
                 "weighted_shortfall": survival * shortfall,
@@ -66,11 +70,11 @@ class Settlements:
         losing = loss > ROUNDING * self.loan
         (rows,) = np.nonzero(losing.any(axis=1))
         year = losing[rows].argmax(axis=1)
-        before = np.minimum(loss[rows, year - 1], 0.0)
+        before = np.minimum(loss[rows, year - 1], 0.0) * (year > 0)
         part = before / (before - loss[rows, year])
         reaching = self.chance[:, ::-1].cumsum(axis=1)[:, ::-1]
         break_even, survival = np.full(len(loss), np.nan), np.zeros(len(loss))
-        break_even[rows] = year - 1 + part
+        break_even[rows] = np.maximum(year - 1 + part - self.gone[rows], 0.0)
         survival[rows] = reaching[rows, year] - part * self.chance[rows, year]
         return break_even, survival
 
@@ -89,19 +93,21 @@ def measures(run: Run, book: str, policies: pd.DataFrame) -> pd.DataFrame:
 
 def _projected(run: Run, book: str, policies: pd.DataFrame) -> Settlements:
     flows = project(run.with_policies(book, policies).changed({f"books.{book}.group": "policy_id"})).flows()
-    flows = flows[flows["month"] % 12 == 0]
-    ids = pd.Index(policies["policy_id"])
-    row, year = ids.get_indexer(pd.Index(flows["group"])), flows["month"].to_numpy() // 12
-    discount = (1.0 + run.assumption(book, "loan_rate")) ** -np.arange(year.max() + 1.0)
+    ids, gone = pd.Index(policies["policy_id"]), policies["duration"].to_numpy() % 12 / 12
+    row, month = ids.get_indexer(pd.Index(flows["group"])), flows["month"].to_numpy()
+    year = -(-month // 12)
+    rate = run.assumption(book, "loan_rate")
+    discount = (1.0 + rate) ** -np.maximum(np.arange(year.max() + 1.0) - gone[:, None], 0.0)
 
     def yearly(kind: str) -> Vector:
-        grid = np.zeros((len(ids), len(discount)))
-        grid[row, year] = flows[kind]
+        grid = np.zeros(discount.shape)
+        np.add.at(grid, (row, year), flows[kind].to_numpy())
         return grid
 
     return Settlements(
         ids=list(ids),
         payment=yearly("payment")[:, 0],
+        gone=gone,
         chance=yearly("settlements"),
         chance_of_loss=yearly("shortfalls"),
         loan=yearly("loan_due") * discount,

@@ -4,9 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from projector.extend import LAST_MONTH, Vector
 
+from ..shared.dates import age_at_issue
 from .cohort import Cohort
 
 _PERCENTILES = (5, 25, 50, 75, 95)
@@ -29,20 +31,32 @@ def _bands(cohort: Cohort) -> Iterator[tuple[object, ...]]:
     """A band's income is the difference between a projection to its end and one to its start."""
     policies, mortality = cohort.policies, cohort.assumed("mortality")
     last_ages = [min(cohort.assumed("end_age"), mortality.last_age(sex) + 1) for sex in policies["sex"]]
-    ages, horizon = policies["age"].to_numpy(int), cohort.run.setting("horizon")
-    starts = 12 * policies["deferral_years"].to_numpy(int)
-    ends = np.minimum(12 * (last_ages - ages), LAST_MONTH if horizon is None else horizon + 1)
+    ages, horizon = _ages_in_months(policies), cohort.run.setting("horizon")
+    starts = (12 * policies["deferral_years"] - policies["duration"]).to_numpy(int)
+    ends = np.minimum(12 * np.array(last_ages) - ages, LAST_MONTH if horizon is None else horizon + 1)
     survivors = cohort.with_assumptions(mortality=_NO_DEATHS, end_age=max(last_ages))
     earlier: Vector | float = 0.0
     for first in range(0, ends.max(), _BAND_MONTHS):
         stop = min(first + _BAND_MONTHS, ends.max())
         so_far = survivors.with_settings({"horizon": stop - 1}).project(by_scenario=True).outcomes("income")
         received, earlier = so_far - earlier, so_far
-        since, until = np.maximum(starts, first), np.minimum(12 * (max(last_ages) - ages), stop)
+        since, until = np.maximum(starts, first), np.minimum(12 * max(last_ages) - ages, stop)
         for at in np.flatnonzero(since < np.minimum(until, ends)):
             yearly = 12 * received[at] / (until[at] - since[at])
-            span = ages[at] + since[at] // 12, ages[at] + (until[at] - 1) // 12
+            span = (ages[at] + since[at]) // 12, (ages[at] + until[at] - 1) // 12
             yield policies["policy_id"].iloc[at], *span, yearly.mean(), *np.percentile(yearly, _PERCENTILES)
+
+
+def _ages_in_months(policies: pd.DataFrame) -> NDArray[np.int64]:
+    """At month 0, as the contract counts them: from the age at issue."""
+    rows = policies[["age", "age_in_months", "duration", "months_since_issue"]].astype(object)
+    return np.array(
+        [
+            12 * age_at_issue(age, exact, duration, since) + duration
+            for age, exact, duration, since in rows.where(rows.notna(), None).to_numpy()
+        ],
+        np.int64,
+    )
 
 
 def _fixed_annuity(cohort: Cohort, rate: float) -> Vector:

@@ -25,6 +25,7 @@ from projector import (
     state,
 )
 
+from ..shared.dates import AgeInMonths, Duration, MonthsSinceIssue, age_at_issue
 from ..shared.kinds import DEATHS, IN_FORCE, LAPSES
 from .terms import Bonus, DynamicLapse, Fee, RatesByAge, Strategy
 
@@ -57,7 +58,12 @@ class VariableAnnuity:
     accumulation_guarantee: Amount = column(default=0.0, aliases=["gmab", "최저연금적립금"])
     accumulation_years: Years | None = None
     own_fee: Fee | None = column(default=None, aliases=["guarantee_fee", "보증수수료율"])
+    duration: Duration = 0
+    initial_fund: Amount | None = None  # at issue, for the bonus
+    months_since_issue: MonthsSinceIssue = None
+    age_in_months: AgeInMonths = None
 
+    issue_age: int = state(0)
     base: float = state(0.0)
     rate: float = state(0.0)
     starting_fund: float = state(0.0)
@@ -79,28 +85,40 @@ class VariableAnnuity:
 
     @property
     def starting_age(self) -> int:
-        return self.age + self.deferral_years
+        return self.entry_age + self.deferral_years
+
+    @property
+    def entry_age(self) -> int:
+        return age_at_issue(self.age, self.age_in_months, self.duration, self.months_since_issue)
 
     def check(self) -> None:
-        if self.age >= self.end_age:
+        age_now = self.entry_age + max(self.duration, 0) // 12
+        if age_now >= self.end_age:
             return
-        self.mortality.require_ages("age", self.sex, self.age, self.end_age - 1)
+        self.mortality.require_ages("age", self.sex, age_now, self.end_age - 1)
         too_young = "withdrawals would start at age {}, which has no rate; defer them, or extend `{}`"
         if self.bonus is not None:
             require(self.bonus.covers(self.starting_age), "age", too_young, self.starting_age, "bonus")
+            require(
+                self.duration <= 0 or self.initial_fund is not None,
+                "initial_fund",
+                "the bonus compares the fund with its value at issue; give that value",
+            )
         elif self.withdrawal_rate is None:
             covered = self.withdrawal_rates.covers(self.starting_age)
             require(covered, "age", too_young, self.starting_age, "withdrawal_rates")
         if self.accumulation_guarantee > 0.0:
             require(
-                self.accumulation_years is not None and self.age + self.accumulation_years <= self.end_age,
+                self.accumulation_years is not None
+                and self.entry_age + self.accumulation_years <= self.end_age,
                 "accumulation_years",
-                "the accumulation guarantee needs a date; give the years until it is due, at most {}",
-                self.end_age - self.age,
+                "the accumulation guarantee needs a date; give its years from issue, at most {}",
+                self.end_age - self.entry_age,
             )
 
     def begin(self, sim: Sim) -> None:
-        self.starting_fund = self.fund
+        self.issue_age = self.entry_age
+        self.starting_fund = self.fund if self.initial_fund is None else self.initial_fund
         self.base = self.fund if self.benefit_base is None else self.benefit_base
         if self.withdrawal_rate is not None:
             self.rate = self.withdrawal_rate
@@ -114,23 +132,36 @@ class VariableAnnuity:
                 sim.cancel(self.withdrawal)
         if self.bonus is not None or self.ratchet_months == 0:
             sim.cancel(self.ratchet)
-        if self.deferral_years > 0 and self.roll_up > 0.0:
-            sim.schedule(self.roll_base_up, 12)
+        if self.roll_up > 0.0 and self.next_anniversary(sim) <= self.first_withdrawal_month(sim):
+            sim.schedule(self.roll_base_up, self.next_anniversary(sim))
         if self.accumulation_guarantee > 0.0 and self.accumulation_years is not None:
-            sim.schedule(self.accumulation, 12 * self.accumulation_years)
+            if self.duration <= 12 * self.accumulation_years:
+                sim.schedule(self.accumulation, 12 * self.accumulation_years - self.duration)
+            else:
+                self.accumulation_guarantee = 0.0  # its date is past
+
+    def issue_month(self, sim: Sim) -> int:
+        return -self.duration
+
+    def first_month_end(self, sim: Sim) -> int:
+        return 1 + max(-self.duration, 0)
+
+    def next_anniversary(self, sim: Sim) -> int:
+        """One that falls on the valuation date is still to come."""
+        return 12 - self.duration if self.duration <= 0 else -self.duration % 12
 
     def expiry_month(self, sim: Sim) -> int:
-        return 12 * max(self.end_age - self.age, 0)
+        return max(12 * (self.end_age - self.issue_age) - self.duration, 0)
 
     def first_withdrawal_month(self, sim: Sim) -> int:
-        return 12 * self.deferral_years
+        return 12 * self.deferral_years - self.duration
 
     def ratchet_period(self, sim: Sim) -> int:
         return self.ratchet_months
 
     def death_chance(self, sim: Sim) -> float:
-        year = sim.years_since(1)
-        return self.mortality.monthly(sim, self.sex, self.age + year, year, months_ago=1)
+        year = sim.years_since(1 - self.duration)
+        return self.mortality.monthly(sim, self.sex, self.issue_age + year, year, months_ago=1)
 
     def lapse_chance(self, sim: Sim) -> float:
         if self.fund == 0.0:  # a lapse would give up the guarantees for nothing
@@ -140,14 +171,14 @@ class VariableAnnuity:
             withdrawals = self.base if self.rate > 0.0 else 0.0
             guarantee = max(withdrawals, self.death_guarantee, self.accumulation_guarantee)
             factor = self.dynamic_lapse.factor(guarantee, self.fund)
-        return self.lapse.monthly(sim, sim.years_since(1), factor, months_ago=1)
+        return self.lapse.monthly(sim, sim.years_since(1 - self.duration), factor, months_ago=1)
 
     def habit_chance(self, sim: Sim) -> float:
         return self.strategy.chance_of(self.habit)
 
     # Growth, deaths and lapses are those of the month just ended.
 
-    @every(months=1, start=1)
+    @every(months=1, start=first_month_end)
     def growth(self, sim: Sim) -> None:
         earned = (1.0 - self.equity_share) * sim.interest_return(sim.month - 1)
         if self.equity_share > 0.0:
@@ -157,14 +188,14 @@ class VariableAnnuity:
         sim.post(GUARANTEE_FEE, grown * fee)
         self.fund = grown * (1.0 - fee - self.fund_cost / 12)
 
-    @decrement(chance=death_chance, months=1, start=1)
+    @decrement(chance=death_chance, months=1, start=first_month_end)
     def death(self, sim: Sim) -> None:
         sim.post(DEATHS, 1.0)
         sim.post(FUND_PAID, self.fund)
         if self.death_guarantee > self.fund:
             sim.post(DEATH_CLAIM, self.fund - self.death_guarantee)
 
-    @decrement(chance=lapse_chance, months=1, start=1, name="lapse")
+    @decrement(chance=lapse_chance, months=1, start=first_month_end, name="lapse")
     def lapse_policy(self, sim: Sim) -> None:
         sim.post(LAPSES, 1.0)
         sim.post(FUND_PAID, self.fund)
@@ -187,17 +218,17 @@ class VariableAnnuity:
         if sim.month == self.first_withdrawal_month(sim):
             sim.cancel(self.roll_base_up)
 
-    @every(months=ratchet_period)
+    @every(months=ratchet_period, start=issue_month)
     def ratchet(self, sim: Sim) -> None:
         self.base = max(self.base, self.fund)
 
-    @every(months=12, start=12, name="bonus")
+    @every(months=12, start=next_anniversary, name="bonus")
     def set_bonus(self, sim: Sim) -> None:
         if self.bonus is not None:
             extra = self.bonus.high if self.fund > self.starting_fund else self.bonus.low
-            self.rate = self.bonus.at(self.starting_age) + extra
+            self.rate = self.bonus.at(self.issue_age + self.deferral_years) + extra
 
-    @every(months=1)
+    @every(months=1, start=issue_month)
     def review(self, sim: Sim) -> None:
         sim.post(IN_FORCE, 1.0)
         if self.habit < 0 and len(self.strategy.chances) > 0:

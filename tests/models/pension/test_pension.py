@@ -127,3 +127,32 @@ def test_an_overdue_member_retires_in_the_first_year_if_the_book_allows(engine):
 def test_bad_terms_are_refused(member, keys, words, engine):
     with pytest.raises(InputError, match=f"(?s){words}"):
         value(load(staff(member), engine=engine, **keys))
+
+
+def dated(born, service=10.0, date="2025-12-31", **keys):
+    member = staff((0, service), birth_date=born, monthly_wage=keys.pop("wage", 100.0)).drop(columns="age")
+    return load(member, age_basis="last_birthday", **keys).changed({"valuation_date": date})
+
+
+def test_a_member_with_a_birthday_may_leave_in_any_month_and_retires_half_a_year_after_it(engine):
+    found = value(dated("1966-09-30", engine=engine))
+    months = np.arange(16)
+    cost = 100 * (10 + months / 12) * ((1 + GROWTH) / (1 + RATE)) ** (months / 12)
+    there = STAY ** (months[:10] / 12)
+    assert -found["retirement_benefit"] == approx(there[9] * cost[15])
+    assert found["death_benefit"] + found["leaving_benefit"] == approx(np.diff(there) @ cost[:9])
+
+
+@pytest.mark.parametrize("months", [3, 12])
+@pytest.mark.parametrize("born", ["1975-02-14", "1970-09-10", "1968-07-31"])
+def test_a_later_row_is_worth_what_the_survivors_were(months, born):
+    flows = projector.project(dated(born, wage_peak=PEAK)).value("month")
+    survivors = flows["net"][months:] @ (1 + RATE) ** (-np.arange(len(flows) - months) / 12)
+    date, wage = {3: "2026-03-31", 12: "2026-12-31"}[months], 100 * (1 + GROWTH) ** (months / 12)
+    later = value(dated(born, 10 + months / 12, date, wage=wage, wage_peak=PEAK))
+    assert later["net"] * flows["in_force"][months] == approx(survivors, rel=1e-11)
+
+
+def test_a_what_if_on_three_months_changes_a_quarter_of_the_years_turnover():
+    run = load(staff((59, 9))).what_if({"from_month": 9, "until_month": 12, "scale": {"turnover": 2}})
+    assert value(run)["lapses"] == approx((1 - DEATH) * (1 - 0.85**0.75 * 0.7**0.25))

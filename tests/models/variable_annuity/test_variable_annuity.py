@@ -234,3 +234,31 @@ def test_nobody_lapses_an_empty_fund():
     # The third withdrawal takes the last of this fund, without a claim.
     lapses = by_month({"fund": 30.0, "benefit_base": 1200.0}, lapse=0.1, engine="simpy")["lapses"]
     assert lapses[lapses > 0].index.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("months", [3, 12, 30, 50])
+@pytest.mark.parametrize("design", [{"ratchet_months": 24}, {"bonus": {}}], ids=["ratchet", "bonus"])
+def test_a_policy_in_force_is_worth_what_its_survivors_were(months, design):
+    policy = {"age": 63, "equity_share": 0.0, "withdrawal_rate": None, "deferral_years": 2}
+    policy |= {"accumulation_guarantee": 1600.0, "accumulation_years": 3, "death_guarantee": 1400.0}
+    book = {"mortality": MORTAL, "lapse": [0.3, 0.2, 0.1, 0.02], "guarantee_fee": 0.01, "roll_up": 0.02}
+    book |= {"curve": 0.06, "end_age": 70, "engine": "simpy"} | design
+    new = projector.project(annuity(policy, **book), trail=True)
+    trail, flows = new.trail(), new.value("month")[months:].reset_index(drop=True)
+    # The growth, deaths and lapses of the month just ended are behind a valuation date.
+    state = trail[(trail["month"] == months) & (trail["event"] == "lapse")].iloc[0]
+    policy |= {name: state[name] for name in ("fund", "death_guarantee")}
+    policy |= {"accumulation_guarantee": state["accumulation_guarantee"] or 1600.0}
+    policy |= {"benefit_base": state["base"], "withdrawal_rate": state["rate"], "initial_fund": 1200.0}
+    later = by_month(policy | {"age": 63 + months // 12, "duration": months}, **book)
+    for kind in ("net", "withdrawal", "lapses", "fund_paid"):
+        assert list(later[kind][1:] * flows["in_force"][0]) == pytest.approx(list(flows[kind][1:]))
+
+
+def test_dates_give_the_duration_and_the_age_at_issue():
+    book = {"mortality": MORTAL, "lapse": [0.3, 0.2, 0.1], "end_age": 70, "engine": "simpy"}
+    policy = {"age": 65, "withdrawal_rate": None}
+    dated = value(policy | {"birth_date": "1960-10-05", "issue_date": "2025-03-15"}, **book)
+    assert dict(dated) == dict(value(policy | {"age": 64, "duration": 10}, **book))
+    with pytest.raises(InputError, match="initial_fund"):
+        value(policy | {"duration": 10}, bonus={}, **book)
