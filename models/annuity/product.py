@@ -80,6 +80,7 @@ class Annuity(AnnuityTerms):
         return month - self.start + (self.start - month) % self.payment_every
 
     def check(self) -> None:
+        self.read_dates()
         if self.is_over:
             return
         self.check_terms()
@@ -93,6 +94,7 @@ class Annuity(AnnuityTerms):
         self.reference_mortality.require_ages("age", self.sex, self.age, FOR_LIFE)
 
     def begin(self, sim: Sim) -> None:
+        self.read_dates()
         if self.is_over or (self.start < 0 and not self.is_payable(self.next_payment(0))):
             sim.end()
             return
@@ -157,7 +159,8 @@ class Annuity(AnnuityTerms):
             )
         if self.status == "active" and self.instalment > 0.0:
             for month in range(sim.month, self.start + 1):
-                if (premium := self.credit_due(month)) > 0.0:
+                premium = self.credit_due(month)
+                if premium > 0.0:
                     value -= premium * math.pow(1 + rate, (sim.month - month) / 12)
         return value
 

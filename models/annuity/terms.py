@@ -17,6 +17,7 @@ from projector import (
     column,
     contract,
     require,
+    state,
 )
 
 from ..shared.dates import AgeInMonths, Duration, MonthsSinceIssue, age_at_issue
@@ -44,6 +45,10 @@ class AnnuityTerms(Policy):
     months_since_issue: MonthsSinceIssue = None
     months_since_start: Annotated[float | None, MonthsSince("start_date")] = None
     age_in_months: AgeInMonths = None
+
+    by_month: bool = state(False)  # the row has dates or modes, and so is followed month by month
+    start: int = state(0)  # the month of the first payment
+    months_into_age: int = state(0)  # at month 0
 
     pricing_mortality: LifeTable = assumption(pricing=True)
 
@@ -91,35 +96,30 @@ class AnnuityTerms(Policy):
         return self.duration != 0 or self.months_since_issue is not None
 
     @property
-    def by_month(self) -> bool:
-        """Whether the row has dates or modes, and so is followed month by month."""
-        if self.has_issue or self.months_since_start is not None or self.payment_every != 12:
-            return True
-        yearly = self.premium is None and self.premium_every == 12 and self.premium_term is None
-        return self.instalment > 0 and not yearly
-
-    @property
     def first_month(self) -> int:
         return max(-self.duration, 0)
 
-    @property
-    def start(self) -> int:
-        """The month of the first payment: that of `start_date`, or of the anniversary at `start_age`."""
-        if self.months_since_start is not None:
-            return -math.ceil(self.months_since_start)
-        issue_age = age_at_issue(self.age, self.age_in_months, self.duration, self.months_since_issue)
-        return 12 * (self.start_age - issue_age) - self.duration
+    def read_dates(self) -> None:
+        """Payments start on `start_date`, or on the anniversary at `start_age`.
+
+        The age rises on the birthday, or on the anniversary if there is no date of birth.
+        """
+        since_start, in_months = self.months_since_start, self.age_in_months
+        yearly = self.premium is None and self.premium_every == 12 and self.premium_term is None
+        modes = self.payment_every != 12 or (self.instalment > 0 and not yearly)
+        self.by_month = modes or self.has_issue or since_start is not None
+        if since_start is None:
+            issue_age = age_at_issue(self.age, in_months, self.duration, self.months_since_issue)
+            self.start = 12 * (self.start_age - issue_age) - self.duration
+            since = self.duration - self.due_offset
+            self.months_into_age = math.ceil(since % 12 if since > 0 else since)
+        else:
+            self.start, self.months_into_age = -math.ceil(since_start), math.ceil(since_start % 12)
+        if self.by_month and in_months is not None:
+            self.months_into_age = math.ceil(in_months % 12)
 
     def attained_age(self, sim: Sim) -> int:
-        """It rises on the birthday, or on the anniversary if there is no date of birth."""
-        since = self.duration - self.due_offset
-        if self.by_month and self.age_in_months is not None:
-            since = self.age_in_months % 12
-        elif self.months_since_start is not None:
-            since = self.months_since_start % 12
-        elif since > 0:
-            since %= 12
-        return self.age + (math.ceil(since) + sim.month) // 12
+        return self.age + sim.years_since(-self.months_into_age)
 
     # Premiums.
 
@@ -141,7 +141,8 @@ class AnnuityTerms(Policy):
     def fund_at_start(self) -> float:
         fund, credited, step = self.fund, self.first_month, 1 if self.by_month else 12
         for month in range(credited, self.start + 1, step):
-            if (premium := self.credit_due(month)) > 0.0 or (month - credited) % 12 == 0:
+            premium = self.credit_due(month)
+            if premium > 0.0 or (month - credited) % 12 == 0:
                 fund, credited = self.with_interest(fund, month - credited) + premium, month
         return self.with_interest(fund, self.start - credited)
 

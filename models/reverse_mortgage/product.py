@@ -119,9 +119,9 @@ class ReverseMortgage:
     def check_life(self, name: str, sex: Sex, age: int) -> None:
         now, last = age + max(self.duration, 0) // 12, age + self.tenancy_years - 1
         if now <= last:
-            self.mortality.require_ages(name, sex, now, last)
+            self.mortality.require_ages(name, sex, now, last, age)
         if self.duration <= 0:
-            self.pricing_mortality.require_ages(name, sex, age, last)
+            self.pricing_mortality.require_ages(name, sex, age, last, age)
 
     @property
     def entry_age(self) -> int:

@@ -95,7 +95,7 @@ class VariableAnnuity:
         age_now = self.entry_age + max(self.duration, 0) // 12
         if age_now >= self.end_age:
             return
-        self.mortality.require_ages("age", self.sex, age_now, self.end_age - 1)
+        self.mortality.require_ages("age", self.sex, age_now, self.end_age - 1, self.entry_age)
         too_young = "withdrawals would start at age {}, which has no rate; defer them, or extend `{}`"
         if self.bonus is not None:
             require(self.bonus.covers(self.starting_age), "age", too_young, self.starting_age, "bonus")
