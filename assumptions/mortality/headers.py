@@ -69,7 +69,8 @@ def age_column(table: Table, sex: Sex | None = None) -> str:
     by_sex = [[each for each in ages if word.search(words_of(table, each))] for word in SEX_WORDS.values()]
     if len(ages) == 2 and all(len(own) == 1 for own in by_sex):
         return by_sex[sex == "F"][0]
-    if found := table.find(*AGES):
+    # A printed select table goes by issue age, and may end with the age that its ultimate rates are for.
+    if found := table.find("age", *ISSUE_AGES) or table.find(*AGES):
         return found
     first = table.headers[0]
     # Numbers from 0 or 1 under no header may be only those of the rows.

@@ -209,7 +209,7 @@ class _Tidier:
             for text in dict.fromkeys(filter(mentions_unit, (*self.opened.titles, *self.remarks))):
                 note(
                     f"{self.source} says `{text[:80]}`, but not of which columns, so figures are read as "
-                    'written. Name them, as in units = { premium = "천원", rate = "%" }, '
+                    'written. Name them, as in units = { "its header" = "천원" } or "%", '
                     "or set units = {} if all is well."
                 )
 
