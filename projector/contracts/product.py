@@ -14,8 +14,9 @@ from ..errors import ProductError
 from .compared_texts import misspelling
 from .declare import Assumed, CashFlow, Declared, Kind, Measure, Series, Timing, definition_order, timing_of
 from .policy import Policy
-from .reach import Reach, members, reach
+from .reach import Reach, members, names_in, reach
 from .shapes import Shape, nested_classes, shapes_of
+from .sim import this_month
 
 BOOK_KEYS = ("product", "policies", "columns", "values", "ignore", "group", "age_basis", "skip_bad_rows")
 _RESULT_COLUMNS = ("policy_id", "book", "group", "scenario", "month", "year", "net", "discount", "policies")
@@ -313,8 +314,10 @@ def _events(owner: type, contract: type, rider: type | None, classes: list[type]
 def _is_steady(event: Event, changing: set[str], classes: list[type]) -> bool:
     if event.timing.chance is None or event.timing.months is None:
         return False
-    code = reach([event.timing.chance], classes)
-    return not code.assigned and not code.names & (changing | _CHANGES_CALENDAR | _UNSTEADY)
+    # `this_month` says for itself how long its answer holds.
+    functions = [each for each in reach([event.timing.chance], classes).functions if each is not this_month]
+    names = {name for each in functions for name in names_in(each)}
+    return not Reach(functions).assigned and not names & (changing | _CHANGES_CALENDAR | _UNSTEADY)
 
 
 def _misspelt(product: Product, contract: type, classes: list[type]) -> str | None:

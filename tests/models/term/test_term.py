@@ -10,6 +10,8 @@ import term_book
 from term_book import lifelib_model, write_book
 
 import projector
+from projector.contracts.product import describe
+from projector.models.term.product import Term
 
 KINDS = {
     "premium": ("Premiums", 1),
@@ -56,3 +58,7 @@ def test_each_month_has_lifelibs_flows_and_counts(lifelib):
         np.testing.assert_allclose(ours[kind], sign * flows[name], rtol=1e-9)
     np.testing.assert_allclose(ours[["deaths", "lapses"]], counts[["pols_death", "pols_lapse"]], rtol=1e-9)
     np.testing.assert_allclose(ours["discount"], lifelib.disc_factors(), rtol=1e-12)
+
+
+def test_compiled_code_may_keep_its_chances_for_a_year():
+    assert [event.name for event in describe(Term).events if event.steady] == ["death", "lapse"]
