@@ -67,7 +67,11 @@ def _with_other_mark(cells: Any) -> Any:
 
 def read_joined(table: Table, joins: Sequence[Join], columns: PolicyColumns, problems: Problems) -> Rows:
     """Type a chunk after its joins. A row in force that matches no row of one, or two, is bad."""
-    unmatched, origins, known = Problems(table.source, True), {}, len(problems.found)
+    unmatched, origins, known = (
+        Problems(table.source, True),
+        dict[str, tuple[str, Ints]](),
+        len(problems.found),
+    )
     for join in joins:
         table, added, taken = join.apply(table, columns, unmatched)
         columns.joined[join.table.source] = added

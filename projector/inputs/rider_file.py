@@ -95,7 +95,7 @@ class RiderReader:
         headers = {
             name: each for name, each in self.columns.headers.items() if name not in ("policy_id", "count")
         }
-        identity = [name for name in frame if headers.get(name, name) in own_headers]
+        identity = [name for name in frame.columns if headers.get(name, name) in own_headers]
         blank = frame.iloc[:0].assign(**{RIDER_ID: pd.Series([], dtype=object)})
         riders = Riders(
             self.source, headers, blank, Chunks(), [], problems, spoilt, bad_ids, left_out, self.columns
@@ -204,7 +204,7 @@ class RiderReader:
         )
         bad = unfit | again
         riders.spoilt.update(zip(owners[bad].tolist(), frame.index[bad].tolist(), strict=True))
-        return _with_ids(frame, ids[codes])[~bad]
+        return _with_ids(frame, ids[codes]).loc[~bad]
 
 
 def _by_values(frame: pd.DataFrame, names: list[str], field: str) -> pd.DataFrame:
@@ -215,8 +215,8 @@ def _by_values(frame: pd.DataFrame, names: list[str], field: str) -> pd.DataFram
         if frame[name].dtype.kind == "f":
             words = np.nan_to_num(frame[name].to_numpy() + 0.0, nan=-0.0).view(np.uint64)
         else:
-            codes, texts = pd.factorize(frame[name].to_numpy(object))
-            texts = np.append(texts, "")
+            codes, distinct = pd.factorize(frame[name].to_numpy(object))
+            texts = [*distinct, ""]
             words, label = id_keys(texts)[codes], label or (codes, texts)
         keys += mix(words ^ np.uint64(name_key(name)), 1)  # a sum, so the order of the columns does not count
     codes, texts = label or (np.zeros(len(frame), np.int64), [""])

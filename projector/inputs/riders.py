@@ -57,7 +57,7 @@ class Riders:
 
     def spoil(self, riders: RiderRows, policies: pd.DataFrame, rows: Collection[int]) -> None:
         """Note that some of these policies' riders are bad, by their rows in the file."""
-        for place in np.flatnonzero(riders.rows.index.isin(rows)) if rows else ():
+        for place in np.flatnonzero(riders.rows.index.isin(rows)).tolist() if rows else ():
             owner, row = (
                 int(np.searchsorted(riders.starts, place, "right")) - 1,
                 int(riders.rows.index[place]),

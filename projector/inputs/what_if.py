@@ -111,7 +111,7 @@ def split_key(key: str, assumptions: Collection[str]) -> tuple[str, list[str]]:
 
 def _dotted(tree: dict[str, Any], products: Iterable[Product]) -> dict[str, Any]:
     """`{ coverages = { incidence = 1.2 } }`, which is how TOML reads a bare dotted key, as a dotted key."""
-    fields, flat = {product.riders.field for product in products if product.riders}, {}
+    fields, flat = {product.riders.field for product in products if product.riders}, dict[str, Any]()
     for key, value in tree.items():
         inside = key in fields and isinstance(value, dict)
         flat |= {f"{key}.{name}": item for name, item in value.items()} if inside else {key: value}

@@ -196,7 +196,7 @@ def on_cluster(
         prepared.engine,
         prepared.plan.by_scenario,
         encode(prepared.policies.chunks[0].iloc[:1]),
-        riders and (riders.source, riders.headers, encode(riders.blank)),
+        (riders.source, riders.headers, encode(riders.blank)) if riders else None,
     )
     # As a task's result it can be made again, whereas scattered data dies with its worker.
     shared = client.submit(_unchanged, order, pure=False)
@@ -204,7 +204,10 @@ def on_cluster(
     @functools.lru_cache(1)
     def parcel(batch: Batch) -> _Parcel:
         return _Parcel(
-            encode(batch.policies), batch.groups, batch.labels, batch.riders and encode(batch.riders.rows)
+            encode(batch.policies),
+            batch.groups,
+            batch.labels,
+            encode(batch.riders.rows) if batch.riders else None,
         )
 
     def submit(batch: Batch, first: int, count: int) -> _Pending:
