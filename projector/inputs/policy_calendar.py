@@ -28,39 +28,53 @@ def read_calendar(
     _read_term(table, matched, dates, typed, columns["term"], warn, dated=dated)
 
     column, mode = columns["premium_every"], matched.stated(table, "premium_every")
-    every = mode.modes() if mode else np.full(len(table), np.nan)
-    if mode:
+    every = mode.modes() if mode else None
+    if mode and every is not None:
         check_bounds(table, mode.header, column, every)
     elif "premium" in headers and premium_period(table, headers["premium"]) == 0:
-        every[:] = 0
+        every = np.zeros(len(table))
     elif "annual_premium" in headers and "premium" not in headers:
-        every[:] = 12  # a product with a column of this name takes it once a year, unless told otherwise
+        every = np.full(len(table), 12.0)  # a column of this name is paid once a year, unless told otherwise
 
-    years = np.full(len(table), np.nan)
+    typed["premium_term"] = absent(columns["premium_term"], table)
     if stated := matched.stated(table, "premium_term"):
-        header = stated.header
+        every = np.full(len(table), np.nan) if every is None else every
         spans, years = stated_years(stated, typed, dates.today, dated=dated)
         single = are(spans, "single")
-        table.refuse(single & (every > 0), header, "it is a single premium, but the mode is not; mend one")
+        table.refuse(
+            single & (every > 0), stated.header, "it is a single premium, but the mode is not; mend one"
+        )
         every[single] = 0
         years[every == 0] = np.nan
-        years = _or_default(
-            table, header, columns["premium_term"], years, (spans < 0) & (every != 0) & (not matched.is_typed)
+        blank = (spans < 0) & (every != 0) & (not matched.is_typed)
+        typed["premium_term"] = _or_default(table, stated.header, columns["premium_term"], years, blank)
+        _check_premium_term(table, stated.header, columns["premium_term"], typed)
+    if every is None:
+        typed["premium_every"] = absent(column, table)
+    else:
+        typed["premium_every"] = _or_default(
+            table, mode.header if mode else "", column, every, np.isnan(every)
         )
-        broken = np.floor(years) < years
-        table.refuse(broken, header, lambda at: f"{years[at]:g} is not a whole number of years; round it")
-        check_bounds(table, header, columns["premium_term"], np.where(broken, np.nan, years))
-        table.refuse(
-            (years > typed["term"]) & ~bad_rows(table),
-            header,
-            lambda at: f"{years[at]:g} years is longer than the term of {typed['term'][at]:g}; mend one",
-        )
-    elif columns["premium_term"].default is not None:
-        years[:] = columns["premium_term"].default
-    typed["premium_term"] = years
-    typed["premium_every"] = _or_default(table, mode.header if mode else "", column, every, np.isnan(every))
     if "premium" in headers and "premium" in columns:
         typed["premium"] = instalments(table, headers["premium"], typed)
+
+
+def absent(column: Column, table: Table) -> Vector:
+    """A column of numbers that the file lacks: its default in every row, which takes no memory."""
+    default = np.nan if column.default is None or column.default is attrs.NOTHING else float(column.default)
+    return np.broadcast_to(default, len(table))
+
+
+def _check_premium_term(table: Table, header: str, column: Column, typed: dict[str, Any]) -> None:
+    years = typed["premium_term"]
+    broken = np.floor(years) < years
+    table.refuse(broken, header, lambda at: f"{years[at]:g} is not a whole number of years; round it")
+    check_bounds(table, header, column, years)
+    table.refuse(
+        (years > typed["term"]) & ~bad_rows(table),
+        header,
+        lambda at: f"{years[at]:g} years is longer than the term of {typed['term'][at]:g}; mend one",
+    )
 
 
 def _read_term(
@@ -79,14 +93,14 @@ def _read_term(
         blank, header = (spans < 0) & (not matched.is_typed), stated.header
         endless = are(spans, "single") | (are(spans, "whole") & (not column.shape.optional))
         table.refuse(endless, header, f"{matched.product.name} needs cover that ends; give its years")
-        broken = (np.floor(years) < years) & are(spans, "years") & (np.round(12 * years, 9) % 1 > 0)
+        broken = (np.floor(years) < years) & are(spans, "years")
+        broken[broken] = np.round(12 * years[broken], 9) % 1 > 0
         table.refuse(broken, header, lambda at: f"{years[at]:g} is not a whole number of months; round it")
     if maturity := matched.found.get("maturity_date"):
         ends = (unchecked(table) if stated else table).dates(maturity, blank=True)
         by_date = years_to(-months_since(ends, dates.today), typed, dated=dated)
-        if (
-            differ := (np.abs(by_date - years + typed["term_shortfall"] / 12) > 1 / 12) & ~bad_rows(table)
-        ).any():
+        differ = (np.abs(by_date - years + typed["term_shortfall"] / 12) > 1 / 12) & ~bad_rows(table)
+        if differ.any():
             at = differ.argmax()
             warn(
                 "maturity",

@@ -20,7 +20,7 @@ from ..tables.numbers import Between
 from ..tables.table import Table, bad_rows, cells_of, decimal_mark, unit_of
 from ..tables.watching import watched_by
 from .currency import Currency
-from .policy_calendar import Warn, check_issue_dates, read_calendar, warn_of_unread_terms
+from .policy_calendar import Warn, absent, check_issue_dates, read_calendar, warn_of_unread_terms
 from .policy_dates import PolicyDates, unchecked
 from .policy_headers import PolicyHeaders, Reading
 from .policy_terms import Stated, check_bounds, premium_period
@@ -230,7 +230,7 @@ class PolicyColumns:
         elif self.matched.has_dates_for(column.name):
             values = dates.column(column, blank)
         else:
-            return np.full(len(table), np.nan if default is None else float(default))
+            return absent(column, table)
         return values if default is None else np.where(np.isnan(values), float(default), values)
 
 
@@ -262,7 +262,7 @@ def with_defaults(frame: pd.DataFrame, product: Product) -> pd.DataFrame:
 def _all_of(option: Any, options: tuple[str, ...], size: int) -> "pd.Categorical[str]":
     categories: Any = pd.Index(options, dtype=object)
     code = options.index(option) if option in options else -1
-    return pd.Categorical.from_codes(np.full(size, code, np.int16), categories)
+    return pd.Categorical.from_codes(np.full(size, code, np.int16), categories, validate=False)
 
 
 def _unit(name: str) -> str:
