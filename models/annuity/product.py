@@ -42,11 +42,12 @@ QUOTED_FUND = Measure("quoted_fund")
 QUOTED_PAYMENT = Measure("quoted_payment")
 QUOTED_INSURER_VALUE = Measure("quoted_insurer_value")
 QUOTED_HOLDER_VALUE = Measure("quoted_holder_value")
+OPENING_RESERVE = Measure("opening_reserve")
 
 MID_YEAR = 6
 
 
-@contract(pricing_rate="credited_rate")
+@contract(reserve=OPENING_RESERVE, pricing_rate="credited_rate")
 class Annuity(AnnuityTerms):
     """Credits a fund until the start, and then converts it on the pricing table at the credited rate."""
 
@@ -54,10 +55,10 @@ class Annuity(AnnuityTerms):
     own_discount_rate: Rate | None = None
     unsuitable: bool = False  # not to be solicited
 
-    mortality: LifeTable = assumption(risk="mortality")
+    mortality: LifeTable = assumption(risk="mortality", priced_as="pricing_mortality")
     # Expectations are read against a table that no what-if moves, or they would undo a shock to `mortality`.
     reference_mortality: LifeTable = assumption(pricing=True, same_as="mortality")
-    lapse: Rates = assumption(0.0, risk="lapse")
+    lapse: Rates = assumption(0.0, risk="lapse", priced_as=0.0)
     holders: Holders = assumption({})
     buyback: Buyback | None = assumption(None)
 
@@ -124,6 +125,21 @@ class Annuity(AnnuityTerms):
         if self.status == "deceased":
             self.stage = "deceased"
             sim.cancel(self.death)
+        if self.first_month == 0:
+            sim.post(OPENING_RESERVE, self.fund if self.stage == "deferred" else self.reserve_in_payment())
+
+    def reserve_in_payment(self) -> float:
+        """The tariff's price of the payments still to come.
+
+        A payment that is stated needs no pricing table, so the reference table serves where that falls short.
+        """
+        table, since = self.pricing_mortality, self.next_payment(0)
+        if not (table.is_closed(self.sex) and table.first_age(self.sex) <= self.age):
+            table = self.reference_mortality
+        wait, living = self.start + since, 0.0
+        if self.stage != "deceased":
+            living = math.pow(1.0 - self.priced_death_rate(-self.start, table), wait / 12)
+        return self.with_interest(self.payment * self.price_from(since, living, table), -wait)
 
     def accrued_fund(self, sim: Sim) -> float:
         return self.with_interest(self.fund, sim.month - self.credited_month)

@@ -169,14 +169,21 @@ class AnnuityTerms(Policy):
 
     def annuity_due(self) -> float:
         """The price at the start of payments of 1 a year."""
-        price, discount, alive, since = 0.0, 1.0, 1.0 if self.payout == "life" else 0.0, 0
+        return self.price_from(0, 1.0, self.pricing_mortality)
+
+    def price_from(self, since: int, living: float, table: LifeTable) -> float:
+        """The price, on the day of one payment, of it and the rest, given the chance of `living` then."""
+        price, discount, alive = 0.0, 1.0, living if self.payout == "life" else 0.0
         share = self.payment_share
         while self.is_guaranteed(since) or (alive > 0.0 and self.is_payable(since)):
             price += discount * (1.0 if self.is_guaranteed(since) else alive)
             if alive > 0.0:
-                age = self.start_age + since // 12
-                rate = self.pricing_mortality.rate(self.sex, age, years_ahead=age - self.age)
+                rate = self.priced_death_rate(since, table)
                 alive *= 1.0 - rate if share == 1.0 else math.pow(1.0 - rate, share)
             discount /= 1 + self.credited_rate if share == 1.0 else math.pow(1 + self.credited_rate, share)
             since += self.payment_every
         return price * share
+
+    def priced_death_rate(self, since: int, table: LifeTable) -> float:
+        age = min(max(self.start_age + since // 12, table.first_age(self.sex)), table.last_age(self.sex))
+        return table.rate(self.sex, age, years_ahead=age - self.age)

@@ -43,7 +43,7 @@ EQUITY_RETURN = Series("equity_return")
 Years = Annotated[int, Between(0, 130)]
 
 
-@contract(leading=(INCOME,))
+@contract(fund="fund", leading=(INCOME,))
 class VariableAnnuity:
     """The holder draws an income from a fund, and the insurer goes on paying it when the fund is empty."""
 

@@ -117,7 +117,8 @@ def test_every_years_capital_is_that_of_a_plain_loop_with_one_projection_for_eac
 def test_a_shock_that_changes_from_year_to_year_is_exact_too():
     Path("own.toml").write_text(
         "[shocks.mortality]\nchanges = [{ scale = { mortality = 3 }, from_month = 5, until_month = 30 },"
-        "{ add = { mortality = 0.01 }, from_month = 18 }, { event = { name = 'lapse', month = 14, chance = 1 } }]"
+        "{ add = { mortality = 0.01 }, from_month = 18 },"
+        "{ event = { name = 'lapse', month = 14, chance = 1 } }]"
     )
     shocks = read_shocks("own.toml")[0]
     fast, slow = (Capital.of(cover(), Method(shocks, each)).by_year for each in ("projected", "each_year"))
@@ -151,7 +152,7 @@ class Sickness:
     ("run", "names"),
     [
         (lambda: run_of(Sickness, curve=0.03, options=SIMPY), ["disability", "expense"]),
-        (lambda: cover(exits=[0.7, 0.05]), ["lapse_up"]),
+        (lambda: cover({"policy_id": ["a"], "premium": [20]}, exits=[0.7, 0.05]), ["lapse_up"]),
     ],
     ids=["states and inflation", "a shock that leaves nobody in force"],
 )

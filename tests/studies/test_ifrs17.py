@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from support import annuities, variable_annuities
 from support.toys import Couple, run_of
 from support.whole_lives import DESIGNS, book, hull_white, load
 
@@ -202,6 +203,35 @@ def test_a_fund_earns_the_curve_without_scenarios_and_a_reserve_is_not_needed():
     assert row["bel"] - row["tvog"] == pytest.approx(3)
     assert (row["reserve"], row["ra"]) == (0, 0) and np.isnan(row["ratio"])
     assert "No reserve is declared" in " ".join(found.summary)
+
+
+def test_a_variable_annuitys_liability_is_all_that_its_holder_will_receive():
+    run = variable_annuities.annuity(
+        {"count": 3, "withdrawal_rate": 0.5}, engine="simpy", guarantee_fee=0.01, lapse=0.1
+    )
+    found, paid = valued(run), projector.project(run).value().iloc[0]
+    assert found.table()["bel"][0] == pytest.approx(paid["withdrawal"] + paid["fund_paid"])
+    assert (found["steps"]["reserve"][0], found["steps"]["other"][0]) == pytest.approx((3600, -paid["net"]))
+
+
+def test_an_annuitys_reserve_is_its_liability_on_the_pricing_basis():
+    paying = {"age": 90, "start_age": 88, "fund": 0, "annual_payment": 1000, "guaranteed_years": 5}
+    rows = [{"age": 86, "start_age": 88}, paying]
+    pricing, best = (
+        annuities.annuity_due(each, 90, 0.075, 3) for each in (annuities.PRICING, annuities.TABLE)
+    )
+    run = annuities.annuities(*rows, group="policy_id", lapse=0.03)
+    steps = valued(run, run_off="outgo")["steps"]
+    assert list(steps["reserve"][:2]) == pytest.approx([1e6, 1000 * pricing])
+    assert list(steps["other"]) + list(steps["lapse"][1:2]) == pytest.approx([0] * 4, abs=1e-6)
+    assert steps["mortality"][1] == pytest.approx(1000 * (best - pricing))
+
+
+def test_a_pricing_table_that_starts_too_late_for_the_steps_is_warned_of(caplog):
+    late = pd.DataFrame({"age": range(98, 102), "q": [0.3, 0.3, 0.5, 1]})
+    run = annuities.annuities({"age": 96, "start_age": 98}, pricing_mortality=late)
+    assert valued(run, run_off="outgo")["steps"]["mortality"][0] == 0
+    assert "`pricing_mortality` does not cover every policy" in caplog.text
 
 
 def test_a_total_that_lacks_a_books_reserve_has_no_ratio():

@@ -7,10 +7,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ...errors import InputError
 from ...inputs.book import Book
 from ...inputs.policies import Policies
-from ...inputs.run_file import Run, contents_of
-from ...notes import note
+from ...inputs.run_file import Run, contents_of, overridden
+from ...notes import note, silenced
 from ...projecting.preparing import PreparedBook, prepare
 from ...tables.numbers import Vector
 from ...tables.problems import Problems
@@ -41,6 +42,7 @@ class StepRuns:
 def step_runs(central: Run, central_name: str) -> StepRuns:
     """Policies are projected at their pricing rate, in a run for each rate; or else on the curve."""
     found, by_rate = StepRuns({}, {step: [] for step in PRICING_STEPS}), dict(_by_pricing_rate(central))
+    priced = {name: _as_priced(central, book) for name, book in contents_of(central).books.items()}
     for rate, books in by_rate.items():
         at_rate = holding(central, books).only(*books)
         if rate is not None:
@@ -48,7 +50,7 @@ def step_runs(central: Run, central_name: str) -> StepRuns:
         earlier, name = None, ""
         for at, step in enumerate(PRICING_STEPS):
             risks = [risk for moved in list(_MOVES.values())[at + 1 :] for risk in moved]
-            tables = {book: _as_priced(contents_of(central).books[book], risks) for book in books}
+            tables = {book: _setting(priced[book], risks) for book in books}
             if list(by_rate) == [None] and not any(tables.values()):
                 name = central_name
             elif tables != earlier:
@@ -58,16 +60,39 @@ def step_runs(central: Run, central_name: str) -> StepRuns:
     return found
 
 
-def _as_priced(book: Book, risks: list[str]) -> list[dict[str, Any]]:
-    values = {}
-    for name in (name for risk in risks for name in bearing(book, risk)):
-        value = book.product.all_assumptions[name].priced_as
-        field, dot, _ = name.rpartition(".")  # a rider's is priced as another of that rider's
-        if isinstance(value, str) and field + dot + value in book.timelines.given:
-            value = book.timelines.as_written(field + dot + value)
-        if value is not None:
-            values[name] = value
+def _setting(priced: dict[str, dict[str, Any]], risks: list[str]) -> list[dict[str, Any]]:
+    values = {name: value for risk in risks for name, value in priced[risk].items()}
     return [{"set": values}] if values else []
+
+
+def _as_priced(run: Run, book: Book) -> dict[str, dict[str, Any]]:
+    """For each risk, what the tariff assumes in place of the assumptions that bear it."""
+    priced: dict[str, dict[str, Any]] = {risk: {} for risks in _MOVES.values() for risk in risks}
+    for risk, values in priced.items():
+        for name in bearing(book, risk):
+            value = book.product.all_assumptions[name].priced_as
+            field, dot, _ = name.rpartition(".")  # a rider's is priced as another of that rider's
+            if isinstance(value, str) and (other := field + dot + value) in book.timelines.given:
+                value = book.timelines.as_written(other)
+                if not _serves(run.only(book.name), f"books.{book.name}.{name}", value):
+                    note(
+                        f"In book `{book.name}`, `{other}` does not cover every policy as `{name}` must, so "
+                        f"the step `other` holds the move between them. Extend `{other}` to see it apart."
+                    )
+                    continue
+            if value is not None:
+                values[name] = value
+    return priced
+
+
+def _serves(run: Run, key: str, value: Any) -> bool:
+    """An annuitants' table, for one, may begin at an age that younger holders have yet to reach."""
+    try:
+        with silenced():
+            (before,), (after,) = prepare(run), prepare(overridden(run, {key: value}))
+    except InputError:
+        return False
+    return after.policies.chunks.size == before.policies.chunks.size
 
 
 def _pricing_rates(book: Book, frame: pd.DataFrame) -> Vector:
