@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import LedgerError, ProjectorError
+from ..ledger.closes import close_at
 from ..ledger.digests import POLICIES_OF_BOOK, ColumnDigest, bulk_rows, small_digests
 from ..ledger.reader import Ledger, LedgerPath, StoredBook, StoredRun, open_ledger
 from ..notes import note
@@ -36,6 +37,7 @@ def verify(
         for name in opened.names() if run is None else [run]:
             stored = opened.run(name)
             rows += [(stored.name, *check) for check in _run(stored, replay_all, product, as_run)]
+            rows += [(stored.name, *check) for check in _close(stored)]
     faults = [
         f"{f'run `{name}`, ' if name else ''}{what}: {detail}."
         for name, what, result, detail in rows
@@ -59,6 +61,14 @@ def _file(ledger: Ledger) -> Iterator[Check]:
         "file",
         verdict if verdict != "ok" else f"`{orphan[0]}` has rows that belong to nothing" if orphan else "",
     )
+
+
+def _close(stored: StoredRun) -> Iterator[Check]:
+    try:
+        if close := close_at(stored.ledger, stored.name):
+            yield _outcome("close", "", f"from run `{close.opening}`")
+    except LedgerError:
+        yield _outcome("close", "changed since it was stored")
 
 
 def _run(stored: StoredRun, replay_all: bool, products: OwnProducts, as_run: bool) -> Iterator[Check]:

@@ -94,25 +94,28 @@ def _execute(path: Path) -> tuple[ModuleType, dict[str, bytes]]:
             sys.path.remove(str(path.parent))
             sources |= _forget_neighbours(set(sys.modules) - before, path.parent)
             del sys.modules[module.__name__]
-    for file in (file for file in read if file.suffix not in (".py", ".pyc") and file.is_file()):
-        installed = file.is_relative_to(sys.prefix) or file.is_relative_to(sys.base_prefix)
-        if file.is_relative_to(path.parent) and not installed and file.stat().st_size <= _LARGEST_DATA_FILE:
-            sources[file.relative_to(path.parent).as_posix()] = file.read_bytes()
-    return module, sources
+    return module, sources | _data_files(read, path.parent)
+
+
+def _data_files(read: list[Path], folder: Path) -> dict[str, bytes]:
+    """Those of the files that are the product's own. A hidden one, such as `.env`, may hold a password."""
+    files = {}
+    for file in (file for file in read if file.is_relative_to(folder) and file.is_file()):
+        name = file.relative_to(folder).as_posix()
+        foreign = "/." in f"/{name}" or "site-packages" in name or file.suffix in (".py", ".pyc")
+        if not foreign and file.stat().st_size <= _LARGEST_DATA_FILE:
+            files[name] = file.read_bytes()
+    return files
 
 
 @contextlib.contextmanager
 def _namesakes_hidden(folder: Path) -> Iterator[None]:
     """Keep modules that were imported from elsewhere from standing in for those beside the product."""
-    beside = {file.stem for file in folder.glob("*.py")} | {
-        file.parent.name for file in folder.glob("*/*.py")
-    }
     hidden: dict[str, ModuleType] = {}
-    for name in beside & sys.modules.keys() - {"projector", "__main__"}:
+    for name in {file.stem for file in folder.iterdir()} & sys.modules.keys() - {"projector", "__main__"}:
         file = Path(getattr(sys.modules[name], "__file__", None) or folder).resolve()
-        if not (
-            file.is_relative_to(folder) or is_library(sys.modules[name]) or "site-packages" in file.parts
-        ):
+        beside = (folder / f"{name}.py").is_file() or (folder / name / "__init__.py").is_file()
+        if beside and not file.is_relative_to(folder) and not is_library(sys.modules[name]):
             hidden |= {key: each for key, each in sys.modules.items() if key.partition(".")[0] == name}
     for key in hidden:
         del sys.modules[key]
@@ -128,8 +131,8 @@ def _watchers() -> list[list[Path]]:
     watchers: list[list[Path]] = []
 
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        reads = event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR)
-        if watchers and reads and isinstance(arguments[0], str | Path):
+        reads = watchers and event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if reads and isinstance(arguments[0], str | Path):
             watchers[-1].append(Path(arguments[0]).resolve())
 
     sys.addaudithook(hook)

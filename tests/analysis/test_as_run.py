@@ -233,18 +233,24 @@ def test_a_class_whose_text_is_gone_is_warned_of(notebook, caplog):
     assert "cannot keep the source of Plan" in caplog.text
 
 
-def test_an_imported_class_is_kept_as_it_ran(own, monkeypatch, caplog):
-    monkeypatch.syspath_prepend(Path.cwd())
-    Path("imported.py").write_text(PRODUCT.replace("float(pathlib", "0 and float(pathlib"))
+@pytest.mark.parametrize("folder", ["library", "site-packages"])
+def test_an_imported_class_is_kept_as_it_ran(monkeypatch, caplog, folder):
+    package = Path(folder, "company")
+    package.mkdir(parents=True)
+    (package / "__init__.py").write_text("LOADING, FEE = 1.0, 0.0")
+    head = "from projector import CashFlow, contract, scheduled\nfrom . import FEE, LOADING\n"
+    (package / "plans.py").write_text(f'{head}PREMIUM = CashFlow("premium")\n{PRODUCT[PRODUCT.index("@") :]}')
+    monkeypatch.syspath_prepend(folder)
     try:
-        module = importlib.import_module("imported")
+        module = importlib.import_module("company.plans")
         module.LOADING = 4.0
         run = run_of(module.Single, {"policy_id": ["A"], "premium": [10]})
-        projector.run(run, ledger=LEDGER, name="imported")
+        projector.run(run, ledger=LEDGER)
         module.LOADING = 5.0
         assert projector.trail(LEDGER, "A", as_run=True)["present_value"].sum() == 40
-        edit("imported.py", "+ FEE", "- FEE")
-        projector.run(run, ledger=LEDGER, name="stale")
-        assert "imported.py has been edited since Python imported it" in caplog.text
+        assert not caplog.text and sys.modules["company.plans"] is module
+        edit(package / "plans.py", "+ FEE", "- FEE")
+        projector.run(run, ledger=LEDGER)
+        assert "company/plans.py has been edited since Python imported it" in caplog.text
     finally:
-        del sys.modules["imported"], sys.modules["tariff"]
+        del sys.modules["company"], sys.modules["company.plans"]

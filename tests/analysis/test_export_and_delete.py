@@ -11,6 +11,8 @@ from support.books import write_book
 
 import projector
 from projector import InputError, LedgerError
+from projector.ledger.closes import FIGURES, StoredClose, store_close
+from projector.ledger.reader import open_ledger
 
 LEDGER = "ledger.db"
 EXTRACT = """증권번호;성별;생년월일;계약일;만기일;\
@@ -105,6 +107,27 @@ def test_delete_takes_only_what_the_run_alone_used():
     assert set(projector.verify(LEDGER)["result"]) == {"ok"}
     projector.delete(LEDGER, "kept")
     assert projector.runs(LEDGER).empty and count("blobs") == 0
+
+
+def test_a_close_keeps_its_runs_and_is_verified():
+    for name in ("opening", "closing"):
+        projector.run(write_book(), name=name)
+    with open_ledger(LEDGER) as opened:
+        runs = opened.run("opening"), opened.run("closing")
+    figures = pd.DataFrame([["main", "", "csm", "closing", 1.0]], columns=FIGURES)
+    close = StoredClose(
+        opening="opening", closing="closing", choices={}, remarks={}, figures=figures, files={}
+    )
+    store_close(Path(LEDGER), close, runs, None)
+    with pytest.raises(LedgerError, match="a close depends on it as its opening run"):
+        projector.delete(LEDGER, "opening")
+    with pytest.raises(LedgerError, match="a close depends on it as its closing run"):
+        projector.run("run.toml", name="closing", replace=True)
+    assert "close" in list(projector.verify(LEDGER)["check"])
+    with contextlib.closing(sqlite3.connect(LEDGER)) as database, database:
+        database.execute("UPDATE close_figures SET amount = 2")
+    with pytest.raises(LedgerError, match="run `closing`, close: changed"):
+        projector.verify(LEDGER)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
