@@ -16,6 +16,10 @@ class InputError(ProjectorError):
     """A run file, a data file or an option is wrong."""
 
 
+class SharedBudgetError(InputError):
+    """Expected values were asked of contracts that share a budget, and so can only be sampled."""
+
+
 class ProductError(ProjectorError):
     """A product is declared wrongly, or failed while a policy was projected."""
 

@@ -8,7 +8,8 @@ from .basis.settings import under
 from .basis.sources import Inputs
 from .contracts.draws import normals, uniforms
 from .contracts.sim import LAST_MONTH
-from .errors import suggest
+from .errors import SharedBudgetError, suggest
+from .inputs.run_dates import policy_dates
 from .limits import SCENARIOS_IN_A_TASK
 from .notes import log, note
 from .plugins import plugin as _plugin
@@ -31,6 +32,7 @@ __all__ = [
     "Findings",
     "Inputs",
     "Scenarios",
+    "SharedBudgetError",
     "Table",
     "Vector",
     "doubt_scenarios",
@@ -39,6 +41,7 @@ __all__ = [
     "normals",
     "note",
     "on_curve",
+    "policy_dates",
     "policy_key",
     "read_cells",
     "risk_margin",

@@ -7,24 +7,47 @@ from typing import Any
 import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from projector import Between, InputError
 from projector.extend import LAST_MONTH, FileSpec, Inputs, Table
 
+from .dated_exposure import Calendars
 from .design import blanks
 from .exposure import OTHER, Exits, Outlook
 
 STILL_IN_FORCE, ANY_OTHER = "in_force", "other"
 
-_ID = ("policy_id", "id", "policy", "policy_no", "policy_number", "증권번호", "계약번호", "사번")
+_ID = ("policy_id", "id", "policy", "policy_no", "policy_number", "pol_num", "증권번호", "계약번호", "사번")
 _CAUSE = ("exit", "cause", "reason", "소멸사유", "사유")
-_DATE = ("exit_date", "date", "소멸일", "소멸일자")
+_STATUS = ("status", "계약상태")  # a census has the cause here, but other files may have both
+_DATE = ("exit_date", "date", "term_date", "termination_date", "소멸일", "소멸일자", "퇴사일", "퇴직일")
 _MONTH = ("exit_month", "month")
 _SPELLINGS = {
-    "death": ("died", "사망"),
-    "lapse": ("lapsed", "surrender", "turnover", "prepayment", "해지", "해약", "실효", "중도퇴직"),
-    ANY_OTHER: ("expiry", "maturity", "retirement", "만기", "정년퇴직", "기타"),
-    STILL_IN_FORCE: ("active", "유지", "정상"),
+    "death": ("died", "dead", "deceased", "사망"),
+    "lapse": (
+        "lapsed",
+        "surrender",
+        "surrendered",
+        "turnover",
+        "prepayment",
+        "해지",
+        "해약",
+        "실효",
+        "중도퇴직",
+    ),
+    ANY_OTHER: ("expiry", "expired", "maturity", "matured", "retirement", "만기", "정년퇴직", "기타"),
+    STILL_IN_FORCE: (
+        "active",
+        "waived",
+        "paid_up",
+        "유지",
+        "정상",
+        "납입면제",
+        "납입완료",
+        "감액완납",
+        "재직",
+    ),
 }
 
 
@@ -49,13 +72,13 @@ class ExitFile:
     def from_setting(cls, value: Any, inputs: Inputs) -> "ExitFile":
         """A file's name, or a table of keys."""
         setting = inputs.fields(value, _Setting)
-        return cls(inputs.table(setting, (*_ID, *_CAUSE, *_DATE, *_MONTH)), setting.values)
+        return cls(inputs.table(setting, (*_ID, *_CAUSE, *_STATUS, *_DATE, *_MONTH)), setting.values)
 
     def records(
         self, books: Mapping[str, pd.DataFrame], measures: Sequence[str], start: datetime.date
     ) -> "Records":
         """Its exits, checked against the policies of these books."""
-        header = self.table.need(*_CAUSE)
+        header = self.table.find(*_CAUSE) or self.table.find(*_STATUS) or self.table.need(_CAUSE[0])
         causes = list(dict.fromkeys([*map(cause_of, measures), ANY_OTHER, STILL_IN_FORCE]))
         spellings = {word: cause for cause, words in _SPELLINGS.items() for word in words if cause in causes}
         spellings = {word: cause for word, cause in spellings.items() if word not in causes}
@@ -73,7 +96,7 @@ class ExitFile:
         table = self.table.take(left)
         frame = _policies_of(table, books).assign(cause=np.asarray(given, object)[left])
         frame["month"] = _months(table, when, start)
-        return Records(table, when, frame)
+        return Records(table, when, frame, table.dates(when) if when == table.find(*_DATE) else None)
 
 
 @attrs.frozen(eq=False)
@@ -83,14 +106,18 @@ class Records:
     table: Table
     when: str  # the header of the dates or months
     frame: pd.DataFrame
+    dates: NDArray[np.datetime64] | None
 
-    def among(self, book: str, outlook: Outlook) -> Exits:
-        """The exits of these policies within the study."""
+    def among(self, book: str, outlook: Outlook, months: int, calendars: Calendars | None = None) -> Exits:
+        """The exits of these policies within the study: by its months, or by those of their `calendars`."""
         frame = self.frame
         policy = pd.Index(outlook.policies["policy_id"]).get_indexer(pd.Index(frame["policy_id"]))
         month = frame["month"].to_numpy()
-        mine = (frame["book"] == book).to_numpy() & (policy >= 0) & (month < outlook.covered.shape[1])
+        mine = (frame["book"] == book).to_numpy() & (policy >= 0) & (month < months)
         table, frame, policy, month = self.table.take(mine), frame[mine], policy[mine], month[mine]
+        dates = None if self.dates is None else self.dates[mine]
+        if calendars is not None and dates is not None:
+            month = calendars.month_of(policy, dates, month)
         cause = pd.Index(map(cause_of, outlook.measures)).get_indexer(pd.Index(frame["cause"]))
         # The projection knows a date of issue or of expiry only to the month, so it may be a month out.
         found = np.full(len(month), -1)
@@ -103,7 +130,10 @@ class Records:
             "by its columns the policy is not in force then; check the date, and the run's valuation date",
         )
         known = found >= 0
-        return Exits(policy[known], found[known], cause[known], frame["count"].to_numpy(float)[known])
+        counts = frame["count"].to_numpy(float)[known]
+        return Exits(
+            policy[known], found[known], cause[known], counts, None if dates is None else dates[known]
+        )
 
 
 def _policies_of(table: Table, books: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

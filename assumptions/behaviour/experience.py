@@ -1,15 +1,26 @@
 """An experience study: actual exits against those expected of the policies that were there to leave."""
 
 import functools
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
 from projector import Between, InputError, Run, project
-from projector.extend import LAST_MONTH, Chart, Findings, note, suggest
+from projector.extend import (
+    LAST_MONTH,
+    Chart,
+    Findings,
+    SharedBudgetError,
+    Vector,
+    note,
+    policy_dates,
+    suggest,
+)
 
+from .dated_exposure import Calendars, dated_sums, study_dates
 from .exit_file import ANY_OTHER, STILL_IN_FORCE, ExitFile, Records, cause_of
 from .exposure import OTHER, Exits, Outlook, by_policy, outlook_of, sampled_exits
 
@@ -22,6 +33,8 @@ _POLICY_MONTHS_AT_ONCE = 500_000
 _LIVES_AT_ONCE, _SCENARIOS_OF_A_FULL_SLICE = 2048, 8  # the engine keeps totals by group and scenario
 _SUMS = ["exposure", "actual", "expected", "variance"]
 _Z_95 = 1.96
+
+_Observed = tuple[Outlook, Exits, Iterator[dict[str, Vector]]]
 
 
 def experience(
@@ -63,8 +76,8 @@ def experience(
 
     cells, histories = [], []
     for book, policies in books.items():
-        for outlook, left in _observed(run, actual, book, policies, measures, months):
-            cells += [each.assign(book=book) for each in _cells(outlook, left, lives, together, age_band)]
+        for outlook, left, sums in _observed(run, actual, book, policies, measures, months):
+            cells += [each.assign(book=book) for each in _cells(outlook, sums, together, age_band)]
             histories.append(_histories(outlook, left, lives).assign(book=book))
     table = pd.concat(cells)
     if table.empty:
@@ -105,9 +118,7 @@ def _measures(run: Run, causes: Sequence[str]) -> list[str]:
     """The measures that count exits."""
     try:
         columns = list(project(run.changed({"mode": "expected", "horizon": 0})).flows().columns)
-    except InputError as error:
-        if "share a budget" not in str(error):
-            raise
+    except SharedBudgetError:
         raise InputError(
             "Expected exits cannot be projected for contracts that share a budget. Move the budget into a "
             "what-if, and name that with --what-if."
@@ -146,50 +157,102 @@ def _observed(
     policies: pd.DataFrame,
     measures: list[str],
     months: int,
-) -> Iterator[tuple[Outlook, Exits]]:
-    """A book's chances and its exits, in slices that fit in memory."""
+) -> Iterator[_Observed]:
+    """A book's chances, its exits and each cause's exposure, in slices that fit in memory."""
     size = _POLICY_MONTHS_AT_ONCE // months
     if run.scenario_count > _SCENARIOS_OF_A_FULL_SLICE:
         size = min(size, max(_LIVES_AT_ONCE // run.scenario_count, 16))
+    dates = policy_dates(run, book) if isinstance(actual, Records) and actual.dates is not None else {}
     for first in range(0, len(policies), size):
         some = policies[first : first + size]
 
         def sliced(whole: Run, some: pd.DataFrame = some) -> Run:
             return whole.only(book) if len(some) == len(policies) else whole.with_policies(book, some)
 
-        flows = by_policy(sliced(run), book, "expected", months).flows()
-        outlook = outlook_of(flows, some, [name for name in measures if name in flows], months)
-        if isinstance(actual, Records):
-            yield outlook, actual.among(book, outlook)
-        else:
+        if not isinstance(actual, Records):
+            outlook = _outlook(sliced(run), book, some, measures, months)
             lived = by_policy(sliced(actual), book, "sampled", months)
             if len(some) < len(policies) and len(lived.allocations()):
                 raise InputError(
                     f"Book `{book}` shares a budget, and is too large. Use fewer months or scenarios."
                 )
-            yield outlook, sampled_exits(lived.flows(), outlook, actual.scenario_count)
+            left = sampled_exits(lived.flows(), outlook, actual.scenario_count)
+            yield outlook, left, _monthly_sums(outlook, left, actual.scenario_count)
+        elif dates.keys() - {"maturity_date"}:
+            yield _by_dates(run, actual, book, some, dates, measures, months)
+        else:
+            outlook = _real_outlook(sliced(run), book, some, measures, months)
+            left = actual.among(book, outlook, months)
+            yield outlook, left, _monthly_sums(outlook, left, 1)
 
 
-def _cells(
-    outlook: Outlook, left: Exits, lives: int, together: bool, age_band: int
-) -> Iterator[pd.DataFrame]:
-    """The sums by cause, age and policy year. A policy is exposed in the month in which it leaves."""
+def _by_dates(
+    run: Run,
+    records: Records,
+    book: str,
+    policies: pd.DataFrame,
+    dates: Mapping[str, Any],
+    measures: list[str],
+    months: int,
+) -> _Observed:
+    nearest = run.setting(f"books.{book}.age_basis") == "nearest_birthday"
+    calendars = Calendars.of(policies, dates, run.valuation_date, months, nearest)
+    # A policy's own months straddle those of the study, so it needs one more of them.
+    own = _real_outlook(
+        run.with_policies(book, calendars.policies), book, calendars.policies, measures, months + 1
+    )
+    kept = policies.index.isin(own.policies.index)
+    calendars = calendars.only(kept)
+    left = records.among(book, own, months, calendars)
+    assert left.date is not None
+    in_study = np.searchsorted(study_dates(run.valuation_date, np.arange(1, months)), left.date)
+    outlook = Outlook(
+        policies[kept], own.measures, own.chances[..., :months], own.covered[:, :months], own.lag
+    )
+    return outlook, attrs.evolve(left, month=in_study), dated_sums(own, left, calendars)
+
+
+def _outlook(run: Run, book: str, policies: pd.DataFrame, measures: list[str], months: int) -> Outlook:
+    flows = by_policy(run, book, "expected", months).flows()
+    return outlook_of(flows, policies, [name for name in measures if name in flows], months)
+
+
+def _real_outlook(run: Run, book: str, policies: pd.DataFrame, measures: list[str], months: int) -> Outlook:
+    """Real policies may stay where the product has them leave for certain, as when it prices them out."""
+    outlook = _outlook(run, book, policies, measures, months)
+    if not outlook.ended_for_certain.any():
+        return outlook
+    if keys := getattr(run.products[book], "forced_exits", ()):
+        unforced = run.changed({f"books.{book}.{key}": None for key in keys})
+        return outlook.outlived(_outlook(unforced, book, policies, measures, months).outlived(None))
+    return outlook.outlived(None)
+
+
+def _monthly_sums(outlook: Outlook, left: Exits, lives: int) -> Iterator[dict[str, Vector]]:
+    """For each cause, the exposure and exits by policy and month. The month of exit is exposed in full."""
     counts, left = outlook.policies["count"].to_numpy(float)[:, None], outlook.at_turns(left)
     actual = np.zeros((len(outlook.measures) + 1, *outlook.covered.shape))
     np.add.at(actual, (left.cause, left.policy, left.month), left.count)
-    gone = actual.sum(axis=0)
-    exposed = lives * counts - (gone.cumsum(axis=1) - gone)
-    kept = (outlook.covered & (exposed > 1e-9 * counts)) | (gone > 0)
-    ages = outlook.ages[kept]
-    keys = {
-        "age": np.where(ages < 0, np.nan, ages // age_band * age_band),
-        "policy_year": outlook.policy_years[kept],
-    }
-    for measure, chances, happened in zip(outlook.measures, outlook.chances, actual, strict=False):
-        expected = exposed * chances
-        sums = (exposed / 12, happened, expected, expected * (1 - chances) * (counts if together else 1.0))
-        frame = pd.DataFrame(keys | {name: values[kept] for name, values in zip(_SUMS, sums, strict=True)})
-        yield frame.groupby(list(keys), dropna=False).sum().reset_index().assign(cause=cause_of(measure))
+    exposed = outlook.at_risk(left, lives)
+    kept = (outlook.covered & (exposed > 1e-9 * counts)) | (actual.sum(axis=0) > 0)
+    shared = {"age": outlook.ages, "policy_year": outlook.policy_years, "exposure": exposed / 12}
+    for chances, happened in zip(outlook.chances, actual, strict=False):
+        own = {"actual": happened, "expected": exposed * chances, "chance": chances}
+        yield {name: each[kept] for name, each in (shared | own).items()} | {"policy": np.nonzero(kept)[0]}
+
+
+def _cells(
+    outlook: Outlook, sums: Iterator[dict[str, Vector]], together: bool, age_band: int
+) -> Iterator[pd.DataFrame]:
+    """The sums by cause, age and policy year."""
+    counts = outlook.policies["count"].to_numpy(float)
+    for measure, columns in zip(outlook.measures, sums, strict=True):
+        frame = pd.DataFrame(columns)
+        sharing = counts[frame["policy"].to_numpy(int)] if together else 1.0
+        frame["variance"] = frame["expected"] * (1 - frame["chance"]).clip(lower=0) * sharing
+        frame["age"] = frame["age"] // age_band * age_band
+        table = frame.groupby(["age", "policy_year"], dropna=False)[_SUMS].sum().reset_index()
+        yield table[table[_SUMS].abs().max(axis=1) > 1e-12].assign(cause=cause_of(measure))
 
 
 def _histories(outlook: Outlook, left: Exits, lives: int) -> pd.DataFrame:
@@ -204,7 +267,7 @@ def _histories(outlook: Outlook, left: Exits, lives: int) -> pd.DataFrame:
     cause = np.r_[names[left.cause], np.where(last < end, names[OTHER], STILL_IN_FORCE)]
     table = outlook.policies.take(policy).assign(
         count=np.r_[left.count, rest[stayed] / rows[stayed]],
-        months=outlook.covered.cumsum(axis=1)[policy, month],
+        months=np.maximum(outlook.covered.cumsum(axis=1)[policy, month], 1),
         exit=cause,
         exit_month=np.where(cause == STILL_IN_FORCE, np.nan, month),
     )

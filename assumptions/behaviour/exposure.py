@@ -16,6 +16,14 @@ from projector.extend import Vector
 
 Whole = NDArray[np.int64]
 OTHER = -1  # in place of a cause: an exit that only ends the exposure
+CERTAIN = 1 - 1e-9
+
+
+def numbers_in(policies: pd.DataFrame, name: str) -> Vector:
+    """One of a product's numeric columns; NaN throughout if it has no such column."""
+    if name in policies and policies[name].dtype.kind in "if":
+        return policies[name].to_numpy(float)
+    return np.full(len(policies), np.nan)
 
 
 @attrs.frozen(eq=False)
@@ -26,6 +34,7 @@ class Exits:
     month: Whole
     cause: Whole
     count: Vector
+    date: NDArray[np.datetime64] | None = None
 
 
 @attrs.frozen(eq=False)
@@ -41,27 +50,74 @@ class Outlook:
     @property
     def policy_years(self) -> Whole:
         """Completed years since issue, or of service, or else since the valuation date."""
-        since = np.zeros(len(self.policies))
-        for name, months in (("service", 12), ("duration", 1)):
-            if name in self.policies and self.policies[name].dtype.kind in "if":
-                since = months * self.policies[name].fillna(0).to_numpy(float)
-        return ((since[:, None] + np.arange(self.covered.shape[1])) // 12).astype(np.int64)
+        duration, service = (numbers_in(self.policies, name) for name in ("duration", "service"))
+        return self._years_from(np.nan_to_num(np.where(np.isnan(duration), 12 * service, duration)))
+
+    def _years_from(self, months: Vector) -> Whole:
+        return ((months[:, None] + np.arange(self.covered.shape[1])) // 12).astype(np.int64)
 
     @property
-    def ages(self) -> Whole:
-        """Attained ages, or -1 for a product that has none."""
-        years = np.arange(self.covered.shape[1]) // 12
-        for name, elapsed in (("age", years), ("issue_age", self.policy_years)):
-            if name in self.policies and self.policies[name].dtype.kind in "if":
-                ages = self.policies[name].to_numpy(float)[:, None] + elapsed
-                return np.asarray(np.nan_to_num(ages, nan=-1), np.int64)
-        return np.full(self.covered.shape, -1)
+    def periods(self) -> Whole:
+        """The years for which a yearly chance stands: from issue, or else from the valuation date."""
+        return self._years_from(np.nan_to_num(numbers_in(self.policies, "duration")) % 12)
+
+    @property
+    def ages(self) -> Vector:
+        """Attained ages, or NaN for a product that has none."""
+        age = numbers_in(self.policies, "age")
+        if np.isnan(age).all():
+            return numbers_in(self.policies, "issue_age")[:, None] + self.policy_years
+        into_age = np.ceil(numbers_in(self.policies, "age_in_months") % 12)
+        # A product that reads the issue date moves the age on at anniversaries, if it knows no birthday.
+        into_year = (
+            numbers_in(self.policies, "duration").clip(0) % 12 * ("months_since_issue" in self.policies)
+        )
+        return age[:, None] + self._years_from(
+            np.nan_to_num(np.where(np.isnan(into_age), into_year, into_age))
+        )
+
+    @property
+    def ended_for_certain(self) -> NDArray[np.bool_]:
+        """The months after one in which the product has the policy leave for certain."""
+        certain = self.chances.sum(axis=0) >= CERTAIN
+        return np.asarray(certain.cumsum(axis=1) - certain > 0)
+
+    def outlived(self, unforced: "Outlook | None") -> "Outlook":
+        """With cover and chances beyond a certain exit, since a real policy may stay all the same.
+
+        They are those of `unforced`, a projection without that exit, or else those of the month before it.
+        """
+        after = self.ended_for_certain
+        if unforced is None:
+            before = np.maximum(after.argmax(axis=1) - 2, 0)
+            held = self.chances[:, np.arange(len(after)), before, None]
+            chances, covered = held * (held.sum(axis=0) < CERTAIN), after
+        else:
+            chances, covered = unforced.chances, after & unforced.covered
+        return attrs.evolve(
+            self, chances=np.where(after, chances, self.chances), covered=self.covered | covered
+        )
+
+    def by_period(self, amounts: Vector) -> Vector:
+        """In each month, the sum over the months of its period."""
+        periods = self.periods
+        sums = np.zeros((len(periods), periods.max(initial=0) + 1))
+        np.add.at(sums, (np.arange(len(periods))[:, None], periods), amounts)
+        return np.take_along_axis(sums, periods, axis=1)
+
+    def at_risk(self, exits: Exits, lives: int) -> Vector:
+        """The policies that are there at the start of each month, of that many lives of each."""
+        gone = np.zeros(self.covered.shape)
+        np.add.at(gone, (exits.policy, exits.month), exits.count)
+        return np.asarray(
+            lives * self.policies["count"].to_numpy(float)[:, None] - (gone.cumsum(axis=1) - gone)
+        )
 
     def at_turns(self, exits: Exits) -> Exits:
-        """Where a product takes a cause once a year, its exits move to that month of their policy year."""
+        """Where a product takes a cause once a year, its exits move to the turn for their month."""
         if not self.measures:
             return exits
-        months, years = np.arange(self.covered.shape[1]), self.policy_years[exits.policy]
+        months, years = np.arange(self.covered.shape[1]), self.periods[exits.policy]
         same_year = years == np.take_along_axis(years, exits.month[:, None], axis=1)
         turns = same_year & (self.chances[exits.cause, exits.policy] > 0) & (exits.cause != OTHER)[:, None]
         nearest = np.where(turns, np.abs(months - exits.month[:, None]), len(months)).argmin(axis=1)
@@ -100,9 +156,12 @@ def outlook_of(flows: pd.DataFrame, policies: pd.DataFrame, measures: Sequence[s
 
     # A count that is taken once a year speaks for the eleven months that follow.
     counted = held > 0
-    reach = 1 if (counted[:, 1:] & counted[:, :-1]).any() else 12
-    so_far = np.pad(counted.cumsum(axis=1), ((0, 0), (reach, 0)))
-    covered = (so_far[:, reach:] > so_far[:, :-reach])[:, :months] | (chances > 0).any(axis=0)
+    monthly = (counted[:, 1:] & counted[:, :-1]).any(axis=1)
+    if monthly.any():  # in such a book, a count with nothing after it is that of a policy's last month
+        monthly |= (counted | (gone > 0)).sum(axis=1) <= 1 + lag
+    so_far = np.pad(counted.cumsum(axis=1), ((0, 0), (12, 0)))
+    covered = np.where(monthly[:, None], counted, so_far[:, 12:] > so_far[:, :-12])[:, :months]
+    covered |= (chances > 0).any(axis=0)
     return Outlook(policies, list(measures), chances, covered, lag)
 
 

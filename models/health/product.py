@@ -62,6 +62,9 @@ _NOT_PREPAID = (
 class Health(PolicyWithExpenses):
     """Pays a share of the holder's medical costs up to an age, and nothing on death or lapse."""
 
+    # The experience study removes these keys to find the chances of those who stayed in spite of them.
+    forced_exits = ("affordable_share",)
+
     sex: Sex
     issue_age: Age
     income: Amount = column(aliases=["월소득"])  # monthly, at the valuation date

@@ -10,7 +10,7 @@ from ..contracts.declare import CashFlow
 from ..contracts.draws import mix, name_key
 from ..engine.driver import batch_size, choose_runner
 from ..engine.work import Batch, Plan, Runner
-from ..errors import InputError
+from ..errors import InputError, SharedBudgetError
 from ..inputs.book import Book
 from ..inputs.policies import Policies
 from ..inputs.run_file import Run, contents_of, in_file
@@ -57,6 +57,8 @@ def prepare(run: Run, *, by_scenario: bool = False, traced: bool = False) -> lis
         try:
             with in_file(contents.origin.title), collected(contents.warnings):
                 books.append(_prepared(run, book, by_scenario, traced))
+        except SharedBudgetError:
+            raise
         except InputError as error:
             faults.append(str(error))
     if faults:
@@ -116,7 +118,9 @@ def _prepared(run: Run, book: Book, by_scenario: bool, traced: bool) -> Prepared
     policies = book.policies()
     plan = attrs.evolve(plan_of(run, book, policies.source), by_scenario=by_scenario, traced=traced)
     if plan.shared and not plan.sampled:
-        raise InputError(f"The contracts of book `{book.name}` share a budget, which needs --mode sampled.")
+        raise SharedBudgetError(
+            f"The contracts of book `{book.name}` share a budget, which needs --mode sampled."
+        )
     reason = "its contracts share a budget" if plan.shared else "every event is being kept" if traced else ""
     options = contents_of(run).options
     engine = "compiled" if options.cluster and options.engine == "auto" else options.engine

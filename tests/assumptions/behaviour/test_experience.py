@@ -4,6 +4,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from support import pensions
+from support.small_examples import example_folder, small
 from support.toys import Couple, run_of
 
 import projector
@@ -105,8 +107,7 @@ def test_exits_taken_at_a_years_end_belong_to_that_year():
 
 @pytest.mark.parametrize("product", sorted(registered("examples")))
 def test_every_products_sampled_lives_meet_its_own_assumptions(product):
-    projector.init(product, ".")
-    run = projector.load("run.toml")
+    run = projector.load(f"{example_folder(product).name}/run.toml")
     book = next(iter(run.products))
     run = run.with_policies(book, run.policies(book).head(300))
     total = study(run.changed({"replications": -(-40 // run.scenario_count)}), months=36).table("total")
@@ -192,3 +193,89 @@ def test_bad_exits_are_refused(columns, options, words):
 def test_a_run_that_cannot_be_studied_says_why(keys, words):
     with pytest.raises(InputError, match=words):
         study(run_of(Couple, **keys))
+
+
+def dated_term(issued, **keys):
+    policies = {
+        "policy_id": np.arange(len(issued)),
+        "sex": "M",
+        "issue_age": 40,
+        "term": 10,
+        "계약일": issued,
+    }
+    return term(policies | {"sum_assured": 1.0, "premium": 1.0}, (0.05, 0.5), **keys)
+
+
+def test_exits_fall_in_the_policy_year_and_age_of_their_own_date_and_exposure_goes_by_days():
+    exits = pd.DataFrame({"id": [0, 1], "exit": ["lapse", "death"], "date": ["2026-06-28", "2026-06-20"]})
+    found = study(dated_term(["2025-06-01"] * 2), exits=exits, months=12, age_band=1)
+    table = found.table().set_index(["cause", "age", "policy_year"])
+    assert table.actual[table.actual > 0].to_dict() == {("death", 41, 1): 1, ("lapse", 41, 1): 1}
+    months = {(40, 0): 2 * (5 + 1 / 31), (41, 1): (27 + 19) / 30}
+    assert (12 * table.exposure["lapse"]).to_dict() == pytest.approx(months)
+    forces = -np.log([0.99 * 0.95, 0.99 * 0.5])
+    assert list(table.expected.groupby("age").sum()) == pytest.approx(
+        forces * table.exposure["lapse"].to_numpy()
+    )
+    assert list(found.table("exits")["exit_month"]) == [5, 5]
+
+
+@pytest.mark.parametrize(("days", "year"), [(-1, 0), (0, 1), (5, 1)])
+def test_an_exit_beside_an_anniversary_is_on_its_own_side_whatever_the_day_of_issue(days, year):
+    issued = pd.date_range("2025-01-03", "2025-12-20", freq="5D")
+    left = issued + pd.DateOffset(years=1) + pd.Timedelta(days=days)
+    exits = pd.DataFrame({"id": range(len(issued)), "exit": "lapse", "date": left.astype(str)})
+    table = study(dated_term(issued.astype(str)), exits=exits, months=12).table("by_policy_year")
+    lapses = table[table.cause == "lapse"].set_index("policy_year")
+    assert lapses.actual[year] == len(issued)
+    assert lapses.exposure.sum() == pytest.approx(
+        sum((left - pd.Timestamp("2025-12-31")).days) / 365, rel=0.01
+    )
+
+
+@pytest.mark.parametrize("columns", [{}, {"hire_date": "2022-05-25"}], ids=["service", "hire date"])
+def test_members_whose_exits_follow_the_basis_show_a_ratio_of_1(columns):
+    run = pensions.load(pensions.staff((40, 3.6), count=1e4, **columns), mortality=pensions.by_age(0.0))
+    dates = pd.date_range("2026-01-15", periods=36, freq="30D") + pd.Timedelta(days=3)
+    leaving = np.repeat(1e4 * 0.15 * 0.85 ** np.arange(3) / 12, 12)
+    exits = pd.DataFrame({"id": 0, "exit": "turnover", "date": dates.astype(str), "count": leaving})
+    found = study(run, exits=exits, months=36, age_band=1)
+    assert list(found.table("by_age").dropna().ratio) == pytest.approx([1, 1, 1])
+
+
+def test_a_members_exit_has_the_age_and_the_service_of_its_own_date():
+    member = {"birth_date": "1985-03-10", "hire_date": "2022-03-20", "policy_id": list("abc")}
+    staff = pd.DataFrame(member).assign(sex="M", monthly_wage=1.0)
+    exits = pd.DataFrame(
+        {"id": list("abc"), "exit": "lapse", "date": ["2026-03-09", "2026-03-15", "2026-03-25"]}
+    )
+    table = study(pensions.load(staff, age_basis="last_birthday"), exits=exits, months=12, age_band=1).table()
+    assert table[table.actual > 0][["age", "policy_year"]].to_numpy().tolist() == [[40, 3], [41, 3], [41, 4]]
+
+
+def test_a_health_policy_that_stayed_is_exposed_though_the_product_prices_it_out():
+    run = small("health", policies=4, engine="simpy")
+    book = next(iter(run.products))
+    policies = run.policies(book).assign(income=1.0, duration=18, count=1.0)
+    run = run.with_policies(book, policies).changed({f"books.{book}.affordable_share": 0.1})
+    exits = pd.DataFrame({"id": policies["policy_id"][:1], "exit": "lapse", "exit_month": 29})
+    total, unforced = (
+        study(each, exits=exits, months=36).table("total").set_index("cause")
+        for each in (run, run.changed({f"books.{book}.affordable_share": None}))
+    )
+    assert list(total.exposure) == pytest.approx([3 * 3 + 2.5] * 2)
+    assert total.expected["death"] == pytest.approx(unforced.expected["death"], rel=0.04)
+    assert total.expected["lapse"] > 4 > unforced.expected["lapse"]
+
+
+@pytest.mark.parametrize(
+    ("headers", "columns"),
+    [
+        (["pol_num", "status", "term_date"], {}),
+        (["a", "b", "c"], {"policy_id": "a", "exit": "b", "exit_date": "c"}),
+    ],
+)
+def test_a_census_is_read_under_its_own_headers(headers, columns):
+    rows = [("stays", "Active", ""), ("dies", "Death", "2026-03-10"), ("lapses", "Surrender", "2026-08-20")]
+    exits = {"file": pd.DataFrame(rows, columns=headers), "columns": columns}
+    assert list(study(term(), exits=exits, months=12).table("total").actual) == [1, 1]
