@@ -1,7 +1,6 @@
 """One book's close: from its two runs to each group's `Period`, and the accounting of that."""
 
-import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
@@ -76,7 +75,9 @@ def close_book(
     ]
     starts, end = _starts(openings, measured), _position(book, later, now)
 
-    total = functools.partial(sum, start=np.zeros((len(openings), len(SORTS))))
+    def total(parts: Iterable[Vector]) -> Vector:
+        return sum(parts, start=np.zeros((len(openings), len(SORTS))))
+
     expected = total(each.flows.period.total() + each.paid_in for each in intakes)
     survivors = total(each.flows.survivors(each.flows.whole.curve) for each in intakes)
     revalued = total(

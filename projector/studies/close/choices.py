@@ -22,7 +22,7 @@ class Choices:
     """See `close`."""
 
     cost_of_capital: Annotated[float, Between(0, 0.5)] = 0.05
-    oci: tuple[str, ...] = ()
+    oci: tuple[str, ...] = attrs.field(default=(), converter=tuple)
     discount_units: bool = False
     future_premium_share: Share = 0.0
     shocks: str | None = None  # the text of a TOML file; None for Solvency II's
@@ -37,4 +37,4 @@ class Choices:
         shocks = shocks_from(tomllib.loads(self.shocks)) if self.shocks else None
         with silenced():
             found = risk_adjustment(run, self.cost_of_capital, month, shocks)
-        return found.droplevel("book").reindex(labels, fill_value=0.0).to_numpy()
+        return np.asarray(found.droplevel("book").reindex(list(labels), fill_value=0.0), float)

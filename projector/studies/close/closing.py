@@ -146,8 +146,8 @@ def _choices(options: Mapping[str, Any], books: list[str]) -> dict[str, Any]:
 def _check_same(
     stored: StoredClose, first: StoredRun, choices: Mapping[str, Any], files: Mapping[str, Given]
 ) -> None:
-    held = stored.choices | {"oci": tuple(stored.choices["oci"])}
-    others = [name for name, value in choices.items() if held[name] != value]
+    held = Choices(**stored.choices)
+    others = [name for name, value in choices.items() if getattr(held, name) != value]
     others += [
         name for name, given in files.items() if given.source and stored.files.get(name) != given.content
     ]

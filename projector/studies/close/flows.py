@@ -19,6 +19,7 @@ from ...inputs.run_file import Run, contents_of
 from ...notes import silenced
 from ...projecting.projection import collect
 from ...tables.numbers import Vector
+from ..movement.stored import places_in
 from ..movement.valuing import prepared
 
 MONTHS = limits.MONTHS + 2
@@ -103,7 +104,7 @@ class Flows:
         kinds, timing = [kind.name for kind in book.book.product.kinds], book.book.timing
         return cls(
             len(labels),
-            pd.Index(labels).get_indexer(amounts["group"]),
+            places_in(amounts["group"], labels),
             amounts["month"].to_numpy(),
             amounts[kinds].to_numpy(),
             values[kinds].to_numpy(),

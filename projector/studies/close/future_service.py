@@ -18,7 +18,7 @@ def explained(book: BookInPeriod, locked: Vector, survivors: Vector, closing: Ve
     if book.closing is None or not (wanted := book.closing.issued & (book.entry != book.months)).any():
         return {"exits": closing - survivors}
     policies, steps, names, reached = book.closing.policies(wanted), {}, list[str](), survivors
-    bases = bases_between(book.opening and book.opening.side, book.closing.side, book.months)
+    bases = bases_between(book.opening.side if book.opening else None, book.closing.side, book.months)
     for name, basis in bases:
         names.append(name or "exits")
         value = closing if basis is bases[-1][1] else _value(basis, policies, book, locked)

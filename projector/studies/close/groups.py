@@ -92,7 +92,7 @@ def _years_of_issue(members: Members, wanted: Mask) -> NDArray[np.int64]:
     distinct, which = np.unique(-ages.astype(np.int64), return_inverse=True)
     start, end = (np.array(month_dates(date, distinct + step), "M8[D]")[which] for step in (0, 1))
     days = start + np.round((end - start).astype(float) * offsets).astype("m8[D]")
-    return days.astype("M8[Y]").astype(np.int64) + 1970
+    return np.asarray(days.astype("M8[Y]").astype(np.int64) + 1970)
 
 
 def doubt_groups(

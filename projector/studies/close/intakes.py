@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ...basis.rolled_economy import JoinedEconomy, LaterEconomy
@@ -16,7 +15,7 @@ from ...projecting.projection import collect
 from ...tables.numbers import Vector
 from ..movement.basis import Basis
 from ..movement.extracts import as_at_issue, deposits
-from ..movement.stored import edited
+from ..movement.stored import edited, places_in
 from ..movement.valuing import prepared
 from .flows import SORTS, Flows, curve_of, joined, onward
 from .groups import GROUP, Mask, Members
@@ -72,9 +71,7 @@ class Intake:
             spliced = attrs.evolve(basis, economy=JoinedEconomy(before, left, book.closing_economy.economy))
             revalued = Split.of(spliced, policies, book.labels, joined(curve, left, book.closing_curve), left)
         paid = np.concatenate([deposits(frame, basis.loaded.product) * new for frame in policies.chunks])
-        groups = np.concatenate(
-            [pd.Index(book.labels).get_indexer(frame[GROUP]) for frame in policies.chunks]
-        )
+        groups = np.concatenate([places_in(frame[GROUP], book.labels) for frame in policies.chunks])
         return cls(month, basis, members, wanted, policies, flows, revalued, paid, groups)
 
     @property
@@ -153,4 +150,4 @@ def _valued_by(basis: Basis, policies: Policies, members: Members) -> Mask:
         except (InputError, ProductError):
             return np.zeros(len(members.ids), bool)
     ids = np.concatenate([frame["policy_id"].to_numpy() for frame in passed.chunks])
-    return pd.Index(members.ids, dtype=object).isin(ids)
+    return places_in(members.ids, ids) >= 0

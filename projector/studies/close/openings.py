@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ...analysis.replay import stored_economy
 from ...errors import InputError
 from ...ledger.closes import StoredClose, close_at, closes_in
 from ...ledger.reader import StoredRun
@@ -17,7 +18,7 @@ from ...tables.numbers import Vector
 from ..ifrs17.balances import SHOCKS, transition_balances
 from .accounting import Balances
 from .choices import Choices
-from .flows import MONTHS, lengthened
+from .flows import MONTHS, curve_of
 from .given import Given, Key
 
 CURVES, MOVED, NEW_POLICIES = "locked-in curves", "kept groups", "new policies"
@@ -45,7 +46,7 @@ class Start:
     def of(cls, opening: StoredRun, *, balances_given: bool) -> "Start":
         ledger, date = opening.ledger, opening.row["valuation_date"]
         if previous := close_at(ledger, opening.name):
-            return cls(Choices(**previous.choices | {"oci": tuple(previous.choices["oci"])}), previous)
+            return cls(Choices(**previous.choices), previous)
         if balances_given:
             return cls()
         for row in (row for row in closes_in(ledger) if row["valuation_date"] == date):
@@ -96,8 +97,8 @@ class Start:
                 f"Book `{book}` has other groups in the transition study `{name}` than in run "
                 f"`{opening.name}`. Open from `{name}`, or give --balances."
             )
-        curve = _stored_curve(self.transition)
-        if not np.allclose(curve[:121], _stored_curve(opening)[:121], rtol=1e-9):
+        curve = curve_of(stored_economy(self.transition))
+        if not np.allclose(curve[:121], curve_of(stored_economy(opening))[:121], rtol=1e-9):
             note(
                 f"The opening CSM is that of the transition study `{name}`, but run `{opening.name}` has "
                 f"another curve, so the opening liability is not the study's. Open from `{name}` to start "
@@ -107,11 +108,6 @@ class Start:
             group: Opening(Balances(csm=csm, loss_component=loss), curve, False, True)
             for group, csm, loss in zip(rows["group"], rows["csm"], rows["loss_component"], strict=True)
         }
-
-
-def _stored_curve(run: StoredRun) -> Vector:
-    rows = run.ledger.rows("SELECT discount FROM calendar WHERE run = ? ORDER BY month", run.row["id"])
-    return lengthened(np.array([row["discount"] for row in rows], float))
 
 
 def from_balances(given: Given, book: str, groups: Collection[str], curve: Vector) -> dict[str, Opening]:

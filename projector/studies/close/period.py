@@ -20,7 +20,7 @@ from .books import ClosedBook, close_book
 from .choices import Choices
 from .flows import CASH, curve_of
 from .given import Given, Key
-from .groups import Members, doubt_groups, months_of_entry
+from .groups import Mask, Members, doubt_groups, months_of_entry
 from .intakes import BookInPeriod
 from .openings import MOVED, NEW_POLICIES, Opening, Start, as_file, curve_files, from_balances
 from .tables import figures_of
@@ -37,7 +37,7 @@ def closed_period(
 ) -> StoredClose:
     """`source` is the user's products and whether to run the stored ones."""
     carried, actuals = start.carried(), files["actuals"]
-    before = start.choices if start.previous else now
+    before = start.choices if start.previous or start.transition else now
     names = dict.fromkeys(
         [*(book.name for book in (*first.books, *last.books)), *(book for book, _ in carried)]
     )
@@ -131,13 +131,13 @@ def _members(
     sides: list[Side | None], start: Start, months: int
 ) -> tuple[Members | None, Members | None, np.ndarray]:
     """Both runs' policies in the groups that they keep, and the month in which each new one enters."""
-    opening, closing = (side and Members.of(_within_boundary(side)) for side in sides)
+    opening, closing = (Members.of(_within_boundary(side)) if side else None for side in sides)
     if opening is not None:
         kept = start.kept_groups(opening.side.book.name)
         opening, _ = opening.kept_in(kept["policy_id"].to_numpy(object), kept["group"].to_numpy(object))
     if closing is None:
         return opening, None, np.zeros(0, np.int64)
-    known = np.zeros(len(closing.ids), bool)
+    known: Mask = np.zeros(len(closing.ids), np.bool_)
     if opening is not None:
         closing, known = closing.kept_in(opening.ids[opening.issued], opening.groups[opening.issued])
     if len(moved := closing.moved()):

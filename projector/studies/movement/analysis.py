@@ -73,7 +73,7 @@ def movement_findings(
         "steps": steps.rename_axis("step").reset_index(),
         "groups": pd.concat([pd.DataFrame(list(by_group), columns=["book", "group"]), groups], axis=1),
         "policies": _policies(
-            largest, order, top, _ROUNDING * max(abs(row[3]) for row in [*largest, [0] * 4])
+            largest, order, top, _ROUNDING * max((abs(row[3]) for row in largest), default=0.0)
         ),
     }
     chart = Chart(
@@ -123,7 +123,7 @@ def _policies(
 
 def _summary(steps: "pd.Series[float]", first: StoredRun, last: StoredRun) -> list[str]:
     expected, others = steps["interest"] + steps["cash_flows"], steps.iloc[3:-1]
-    largest = others.abs().idxmax()
+    largest = str(others.abs().idxmax())
     surprise = (
         f", of which the largest is `{largest}` with {others[largest]:,.0f}" if round(others[largest]) else ""
     )

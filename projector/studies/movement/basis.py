@@ -109,7 +109,7 @@ class Basis:
         `like` keeps a date of its own for their growth.
         """
         timelines, product = contents_of(run).books[self.book].timelines, self.loaded.product
-        assumptions, restated, indexed = dict(self.assumptions), {}, indexed_by(product)
+        assumptions, restated, indexed = dict(self.assumptions), dict[str, float](), indexed_by(product)
         for name, value in timelines.basis.items():
             setting, kind = assumptions[name], timelines.builder.shape(name).cls
             amounts = [each for each in indexed.get(name, ()) if assumptions.get(each)]

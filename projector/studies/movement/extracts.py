@@ -28,29 +28,36 @@ from .valuing import prepared
 
 Row = dict[str, Any]
 Survivor = tuple[float, Row, list[Row | None]]
-_AGES = ("age", "spouse_age")
+_YEARS = ("age", "spouse_age", "service")
 
 
-def _clocks(product: Product, months: int) -> dict[str, float]:
-    """How far the columns that tell the time move in so many months."""
-    whole_years, steps = int(months / 12), dict[str, float]()
+def _moved(frame: pd.DataFrame, product: Product, months: int) -> pd.DataFrame:
+    """With the columns that tell the time moved by some months. An age follows its `age_in_months`, if any."""
+    moved = {}
     for column in (each for each in product.columns if each.shape.kind in ("int", "float")):
         name, marks = column.name, typing.get_args(hints_of(product.cls)[column.name])
         if name == "duration" or any(isinstance(mark, MonthsSince) for mark in marks):
-            steps[name] = months
-        elif name in (*_AGES, "service"):
-            steps[name] = whole_years if column.shape.kind == "int" else months / 12
-    return steps
+            moved[name] = frame[name] + months
+        elif name in _YEARS and column.shape.kind == "float":
+            moved[name] = frame[name] + months / 12
+        elif name in _YEARS:
+            exact = frame.get(f"{name}_in_months", np.nan * frame[name])
+            # An age that is above the last birthday's is the nearest birthday's.
+            lived = exact + 6 * (frame[name] > exact // 12)
+            moved[name] = frame[name] + ((lived + months) // 12 - lived // 12).fillna(int(months / 12))
+    return frame.assign(**moved)
 
 
 def as_at_issue(frame: pd.DataFrame, product: Product, months: int) -> pd.DataFrame:
     """Rows of policies that were issued `months` ago, as they were then."""
-    frame = frame.assign(**{name: frame[name] + step for name, step in _clocks(product, -months).items()})
+    frame = _moved(frame, product, -months)
     for column in product.columns:
         default = 0.0 if column.name == "account" and column.default is attrs.NOTHING else column.default
-        if default is not attrs.NOTHING and column.name in {"status", "account", *product.changing}:
-            kind = frame[column.name].dtype
-            frame[column.name] = pd.Series([default] * len(frame), frame.index, dtype=kind)
+        running = column.name in product.changing and column.shape.kind in ("int", "float")
+        if default is not attrs.NOTHING and (running or column.name in ("status", "account")):
+            frame[column.name] = pd.Series(
+                [default] * len(frame), frame.index, dtype=frame[column.name].dtype
+            )
     return frame
 
 
@@ -58,7 +65,7 @@ def deposits(frame: pd.DataFrame, product: Product) -> Vector:
     """What new policies bring in their `fund`: a premium received before any flow of the product's."""
     if not any(column.name == "fund" and column.shape.kind == "float" for column in product.columns):
         return np.zeros(len(frame))
-    return np.nan_to_num((frame["count"] * frame["fund"]).to_numpy(float))
+    return np.asarray((frame["count"] * frame["fund"]).fillna(0.0), float)
 
 
 def later_extract(run: Source | Run, months: int, book: str | None = None) -> dict[str, pd.DataFrame]:
@@ -80,8 +87,8 @@ def later_extract(run: Source | Run, months: int, book: str | None = None) -> di
     product, survivors = source.book.product, _survivors(basis, source.policies, months)
     policies = pd.concat(source.policies.chunks).set_index("policy_id", drop=False)
     later = _with_other_columns(
-        [{"policy_id": name, "count": count} | row for name, (count, row, _) in survivors.items()],
-        policies.loc[list(survivors)],
+        [{"count": count} | row for count, row, _ in survivors.values()],
+        _moved(policies.loc[list(survivors)], product, months),
     )
     for growth, amounts in indexed_by(product).items():
         columns = [name for name in amounts if name in product.own_fields]
@@ -89,17 +96,24 @@ def later_extract(run: Source | Run, months: int, book: str | None = None) -> di
             later[columns] = later[columns].astype(float) * grown(run.assumption(book, growth), months)
     if product.riders is None:
         return {"policies": later}
-    riders = riders_frame(source.book, source.policies, set(survivors))
+    riders = _moved(
+        riders_frame(source.book, source.policies, set(survivors)), product.riders.product, months
+    )
     by_policy = {name: iter(own) for name, (_, _, own) in survivors.items()}
     rows = [next(by_policy[name]) for name in riders["policy_id"]]
-    kept = _with_other_columns([row for row in rows if row], riders[list(map(bool, rows))])
+    kept = _with_other_columns(
+        [row for row in rows if row is not None], riders[[row is not None for row in rows]]
+    )
     return {"policies": later, product.riders.field: kept}
 
 
 def _with_other_columns(rows: list[Row], before: pd.DataFrame) -> pd.DataFrame:
+    """Each row's new values, in the place of those that it had."""
     table = before.reset_index(drop=True)
     table = table.drop(columns=[name for name in table if str(name).endswith(AS_WRITTEN)])
-    return table.assign(**pd.DataFrame(rows).to_dict("series"))
+    for name in dict.fromkeys(name for row in rows for name in row):
+        table[name] = [row.get(name, cell) for row, cell in zip(rows, table[name], strict=True)]
+    return table
 
 
 def _survivors(basis: Basis, policies: Policies, months: int) -> dict[str, Survivor]:
@@ -108,8 +122,9 @@ def _survivors(basis: Basis, policies: Policies, months: int) -> dict[str, Survi
     several: list[str] = []
 
     def columns(owner: Any, of: Product, *arguments: Any) -> Row:
-        row = {column.name: getattr(owner, column.name) for column in of.columns}
-        row |= {name: row[name] + step for name, step in _clocks(of, months).items() if row[name] is not None}
+        row = {
+            column.name: getattr(owner, column.name) for column in of.columns if column.name in of.changing
+        }
         return row | (owner.later_columns(*arguments) if hasattr(owner, "later_columns") else {})
 
     def record(contract: Any, sim: Any) -> None:

@@ -98,6 +98,7 @@ def edited(policies: Policies, edit: Callable[[pd.DataFrame, slice], pd.DataFram
     return attrs.evolve(policies, chunks=chunks)
 
 
-def places_in(ids: NDArray[Any], others: NDArray[Any]) -> NDArray[np.intp]:
+def places_in(ids: Any, others: Any) -> NDArray[np.intp]:
     """Where each of `ids` stands among `others`, or -1."""
-    return pd.Index(others, dtype=object, copy=False).get_indexer(pd.Index(ids, dtype=object, copy=False))
+    among, wanted = (pd.Index(each, dtype=object, copy=False) for each in (others, ids))
+    return np.asarray(among.get_indexer(wanted))

@@ -1,6 +1,6 @@
 """Project policies on a basis that may not be their own."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -57,7 +57,7 @@ class ByPolicy:
             if SURVIVORS in product.kinds:
                 self.survivors[places] = means[:, product.kinds.index(SURVIVORS)]
 
-    def _places(self, rows: pd.Index) -> Vector:
+    def _places(self, rows: pd.Index) -> Any:
         # A search needs no table of a million rows.
         return (
             self.rows.searchsorted(rows) if self.rows.is_monotonic_increasing else self.rows.get_indexer(rows)
