@@ -1,9 +1,11 @@
 """A deferred annuity with a guaranteed rate, which the insurer may offer to buy back."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 from projector import (
+    COVERAGE_UNITS,
+    INVESTMENT_COMPONENT,
     CashFlow,
     LifeTable,
     Measure,
@@ -47,7 +49,7 @@ OPENING_RESERVE = Measure("opening_reserve")
 MID_YEAR = 6
 
 
-@contract(reserve=OPENING_RESERVE, pricing_rate="credited_rate")
+@contract(reserve=OPENING_RESERVE, pricing_rate="credited_rate", opens_with="pay_premium")
 class Annuity(AnnuityTerms):
     """Credits a fund until the start, and then converts it on the pricing table at the credited rate."""
 
@@ -143,6 +145,23 @@ class Annuity(AnnuityTerms):
 
     def accrued_fund(self, sim: Sim) -> float:
         return self.with_interest(self.fund, sim.month - self.credited_month)
+
+    def later_columns(self, sim: Sim) -> dict[str, Any]:
+        """A row that goes by whole years gains no duration, or it would be followed by months."""
+        columns: dict[str, Any] = {"duration": (self.duration + sim.month) * self.by_month}
+        if self.age_in_months is None and self.months_since_start is not None:
+            columns["age"] = self.age + (self.months_since_start % 12 + sim.month) // 12
+        if self.stage == "deferred":
+            return columns | {"fund": self.accrued_fund(sim) if sim.month > self.first_month else self.fund}
+        status = "deceased" if self.stage == "deceased" else self.status
+        return columns | {"annual_payment": self.payment, "status": status}
+
+    @staticmethod
+    def later_settings(settings: dict[str, Any], months: int) -> dict[str, Any]:
+        """An offer keeps its date, and is gone once that is past."""
+        offer = settings["buyback"]
+        left = offer.get("month", 0) - months if offer else 0
+        return {"buyback": offer | {"month": left} if left > 0 else None}
 
     # The holder.
 
@@ -243,6 +262,7 @@ class Annuity(AnnuityTerms):
     @scheduled(name="buyback")
     def buy_back(self, sim: Sim) -> None:
         sim.post(BUYBACKS, 1.0)
+        sim.post(INVESTMENT_COMPONENT, self.offer)
         sim.post(BOOKED_SAVING, self.insurer_value - self.offer)
         sim.post(TRUE_SAVING, -sim.expected_value(self) - self.offer)
         sim.post(HOLDER_GAIN, self.offer - self.holder_value)
@@ -287,6 +307,7 @@ class Annuity(AnnuityTerms):
     @scheduled()
     def lump_sum(self, sim: Sim) -> None:
         sim.post(LUMP_SUM, -self.payment)
+        sim.post(INVESTMENT_COMPONENT, self.payment)
         sim.end()
 
     @every(months=lambda self, sim: self.payment_every, start=None)
@@ -299,6 +320,8 @@ class Annuity(AnnuityTerms):
 
     def pay(self, sim: Sim) -> None:
         sim.post(ANNUITY, -self.payment * self.payment_share)
+        if self.is_guaranteed(sim.month - self.start):
+            sim.post(INVESTMENT_COMPONENT, self.payment * self.payment_share)
         self.end_if_paid_out(sim)
 
     def end_if_paid_out(self, sim: Sim) -> None:
@@ -309,6 +332,7 @@ class Annuity(AnnuityTerms):
     @every(months=step, start=lambda self, sim: self.first_month)
     def census(self, sim: Sim) -> None:
         sim.post(IN_FORCE, 1.0)
+        sim.post(COVERAGE_UNITS, self.payment * self.step(sim))
 
     # Not a decrement, because guaranteed payments outlast the holder.
     @chance_event(chance=death_chance, months=step, start=first_death_month, once=True)
@@ -316,6 +340,7 @@ class Annuity(AnnuityTerms):
         sim.post(DEATHS, 1.0)
         if self.stage == "deferred":
             sim.post(DEATH_BENEFIT, -self.accrued_fund(sim))
+            sim.post(INVESTMENT_COMPONENT, self.accrued_fund(sim))
             sim.end()
         self.stage = "deceased"
         self.end_if_paid_out(sim)
@@ -323,4 +348,5 @@ class Annuity(AnnuityTerms):
     @decrement(chance=lapse_chance, months=1, start=AnnuityTerms.issue_month, name="lapse")
     def lapse_policy(self, sim: Sim) -> None:
         sim.post(SURRENDER, -self.accrued_fund(sim))
+        sim.post(INVESTMENT_COMPONENT, self.accrued_fund(sim))
         sim.post(LAPSES, 1.0)

@@ -1,6 +1,6 @@
 """Yearly renewable motor cover for collision and property damage."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from projector import (
     Amount,
@@ -42,6 +42,11 @@ _FREQUENCY = "{} claims a year gives no monthly chance from 0 to 1; mend the fre
     reserve=RESERVE,
     boundary={"renewals": 0},
     leading=(PREMIUM, COLLISION_CLAIM, PROPERTY_CLAIM, IN_FORCE, RESERVE, CLAIMS),
+    indexed={
+        "claims_inflation": ("collision_cost", "property_cost"),
+        "premium_growth": ("collision_premium", "property_premium"),
+    },
+    outside_general_model="its cover runs for a year at a time, and takes the premium allocation approach",
 )
 class Motor(Policy):
     """Pays for damage to the holder's own car (collision) and to other people's property.
@@ -105,6 +110,13 @@ class Motor(Policy):
 
     def first_renewal(self, sim: Sim) -> int:
         return 12 * self.years_begun - self.duration
+
+    def later_columns(self, sim: Sim) -> dict[str, str]:
+        return {"status": "paid_up" if self.is_paid_up(sim) else "active"}
+
+    @staticmethod
+    def later_settings(settings: dict[str, Any], months: int) -> dict[str, Any]:
+        return {"renewals": max(settings["renewals"] - months // 12, 0)}
 
     def is_renewable(self, sim: Sim) -> bool:
         """Cover that ends within a month reaches an anniversary at which nothing is renewed."""

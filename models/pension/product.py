@@ -1,7 +1,7 @@
 """Korea's statutory retirement benefit, seen from the employer's side."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import attrs
 
@@ -74,7 +74,11 @@ class AdjustedTurnover:
             raise InputError("`last_age` is below `first_age`. Swap them.")
 
 
-@contract(leading=(RETIREMENT_BENEFIT, IN_FORCE, YEARS_SERVED))
+@contract(
+    leading=(RETIREMENT_BENEFIT, IN_FORCE, YEARS_SERVED),
+    indexed={"wage_growth": ("monthly_wage",)},
+    outside_general_model="an employer's obligation to its staff falls under IAS 19",
+)
 class Pension:
     """Pays a month's wage for each year of service, on any exit.
 
@@ -154,6 +158,12 @@ class Pension:
             sim.cancel(self.second_half_year)
         else:
             sim.cancel(self.month_start)
+
+    @staticmethod
+    def later_settings(settings: dict[str, Any], months: int) -> dict[str, Any]:
+        """A new scheme has settled those past its age by the middle of its first year."""
+        peaks = (name for name in ("wage_peak", "past_wage_peak") if (settings[name] or {}).get("new"))
+        return {name: settings[name] | {"new": months <= MID_YEAR} for name in peaks}
 
     def step(self, sim: Sim) -> int:
         return 1 if self.by_month else 12

@@ -1,7 +1,7 @@
 """A reverse mortgage on one life or a couple, seen from the lender's side."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from projector import (
     Age,
@@ -48,7 +48,11 @@ FOR_LIFE = 1000  # years
 ROUNDING = 1e-12  # a loan that exceeds the house by a smaller share of itself is not in loss
 
 
-@contract(leading=(LOAN_DUE, SALE_PROCEEDS, PAYMENT))
+@contract(
+    leading=(LOAN_DUE, SALE_PROCEEDS, PAYMENT),
+    opens_with="year_start",
+    outside_general_model="a reverse mortgage is a loan, and is as a rule measured under IFRS 9",
+)
 class ReverseMortgage:
     """Lends each year against a house, which is sold at the end of the year of the last death."""
 
@@ -201,11 +205,11 @@ class ReverseMortgage:
         sim.cancel(self.first_death_borrower)
         sim.cancel(self.first_death_spouse)
 
-    def house_price(self, sim: Sim) -> float:
-        """At the end of a year: by the scenario if it has house prices, and otherwise by `house_growth`."""
+    def house_price(self, sim: Sim, months: int) -> float:
+        """So many months after it was last priced: by the scenario's house prices, or by `house_growth`."""
         if sim.has(HOUSE_RETURN):
             price = self.house
-            for month in range(0 if sim.month == self.first_year_end(sim) else sim.month - 12, sim.month):
+            for month in range(sim.month - months, sim.month):
                 change = sim.read(HOUSE_RETURN, month)
                 require(change >= -1, "", "house_return is {:g} in month {}; give -1 or more", change, month)
                 price *= 1 + change
@@ -215,6 +219,33 @@ class ReverseMortgage:
             require(first > 0 and now >= 0, "", "the scenario's house_price must be above 0; mend it")
             return self.house_value * now / first
         return self.house_value * self.house_growth.index(sim.month)
+
+    def later_columns(self, sim: Sim) -> dict[str, Any]:
+        """A death or a move is settled only at the year's end, so between anniversaries it is drawn here."""
+        months = max(min(sim.month, (self.duration + sim.month) % 12, self.duration + sim.month), 0)
+        interest = math.pow(1 + self.loan_rate, months / 12)
+
+        def spared(name: str, chance: float) -> bool:
+            return not months or sim.draw(name) < math.pow(1 - chance, months / 12)
+
+        borrower = self.borrower_alive and spared("borrower", self.borrower_dies(sim, 0))
+        spouse = self.spouse_alive and spared("spouse", self.spouse_dies(sim, 0))
+        lived_in = (borrower or spouse) and spared("move", self.moves_out(sim, 0))
+        columns: dict[str, Any] = {
+            "house_value": self.house_price(
+                sim, months if sim.month >= self.first_year_end(sim) else sim.month
+            ),
+            "loan_balance": self.loan * interest,
+            "annual_payment": self.payment * (interest if self.payout == "credit_line" else 1.0),
+            "awaiting_sale": self.awaiting_sale or not lived_in,
+        }
+        if spouse and not borrower:
+            since = (self.duration if self.spouse_age_in_months is None else self.spouse_age_in_months) % 12
+            columns |= {"sex": self.spouse_sex, "age": (self.spouse_age or 0) + (since + sim.month) // 12}
+            columns["age_in_months"] = self.spouse_age_in_months and self.spouse_age_in_months + sim.month
+        if not (spouse and borrower):
+            columns |= dict.fromkeys(("spouse_sex", "spouse_age", "spouse_age_in_months"))
+        return columns
 
     def settle(self, sim: Sim) -> None:
         """Sell the house. Nobody owes more than it fetches: that is the no-negative-equity guarantee."""
@@ -270,7 +301,7 @@ class ReverseMortgage:
     def year_end(self, sim: Sim) -> None:
         interest = math.pow(1 + self.loan_rate, min(sim.month, 12) / 12)
         self.loan *= interest
-        self.house = self.house_price(sim)
+        self.house = self.house_price(sim, sim.month if sim.month == self.first_year_end(sim) else 12)
         if self.payout == "credit_line":
             self.payment *= interest
 

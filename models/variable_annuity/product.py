@@ -43,7 +43,7 @@ EQUITY_RETURN = Series("equity_return")
 Years = Annotated[int, Between(0, 130)]
 
 
-@contract(fund="fund", leading=(INCOME,))
+@contract(fund="fund", opens_with="accumulation", leading=(INCOME,))
 class VariableAnnuity:
     """The holder draws an income from a fund, and the insurer goes on paying it when the fund is empty."""
 
@@ -139,6 +139,9 @@ class VariableAnnuity:
                 sim.schedule(self.accumulation, 12 * self.accumulation_years - self.duration)
             else:
                 self.accumulation_guarantee = 0.0  # its date is past
+
+    def later_columns(self, sim: Sim) -> dict[str, float]:
+        return {"benefit_base": self.base, "withdrawal_rate": self.rate, "initial_fund": self.starting_fund}
 
     def issue_month(self, sim: Sim) -> int:
         return -self.duration

@@ -54,19 +54,6 @@ class LifeTable:
         return table
 
     @classmethod
-    def setting_later(cls, value: Any, date: datetime.date, months: int) -> Any:
-        """A setting that was written for `date`, as a run valued `months` later must write it.
-
-        Improvement goes on from the year that the table was taken to be for.
-        """
-        if not isinstance(value, dict) or (given := value.get("improvement")) is None:
-            return value
-        keys = given if isinstance(given, dict) else {"fit" if isinstance(given, str) else "rate": given}
-        year = (date + datetime.timedelta(1)).year
-        same_year = (date + datetime.timedelta(1)).month + months <= 12
-        return value if same_year else value | {"improvement": {"table_year": year} | keys}
-
-    @classmethod
     def from_rates(cls, rates: Mapping[Sex, Vector]) -> Self:
         """From an array for each sex: a row for each attained age from 0, a column for each policy year.
 
@@ -260,3 +247,16 @@ class ByAge(AgeRates):
 def yearly_grid(table: LifeTable) -> Vector:
     """A table's yearly rates as sex × age × policy year."""
     return table._yearly.reshape(2, table._ages, table._columns)
+
+
+def later_setting(value: Any, date: datetime.date, months: int) -> Any:
+    """A table's setting that was written for `date`, as a run valued `months` later must write it.
+
+    Improvement goes on from the year that the table was taken to be for.
+    """
+    first_day = date + datetime.timedelta(1)
+    if not isinstance(value, dict) or value.get("improvement") is None or first_day.month + months <= 12:
+        return value
+    given = value["improvement"]
+    keys = given if isinstance(given, dict) else {"fit" if isinstance(given, str) else "rate": given}
+    return value | {"improvement": {"table_year": first_day.year} | keys}

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ...basis.keyed import Keyed
+from ...basis.life_table import LifeTable, later_setting
 from ...basis.rates import Growth
 from ...basis.rolled_economy import LaterEconomy, RolledEconomy
 from ...contracts.loading import LoadedProduct
@@ -123,8 +124,10 @@ class Basis:
                 assumptions[name] = {"rate": setting, "since": self.date.isoformat()}
             elif amounts and not isinstance(value, Keyed):
                 restated |= dict.fromkeys(amounts, grown(value, months))
-            elif carry := getattr(kind, "setting_later", None):
-                assumptions[name] = carry(setting, self.date, months)
+            elif kind is not None and issubclass(kind, LifeTable):
+                assumptions[name] = later_setting(setting, self.date, months)
+        if months and hasattr(product.cls, "later_settings"):
+            assumptions |= product.cls.later_settings(dict(assumptions), months)
         horizon = self.settings["horizon"]
         return attrs.evolve(
             self,

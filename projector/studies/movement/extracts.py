@@ -32,7 +32,10 @@ _YEARS = ("age", "spouse_age", "service")
 
 
 def _moved(frame: pd.DataFrame, product: Product, months: int) -> pd.DataFrame:
-    """With the columns that tell the time moved by some months. An age follows its `age_in_months`, if any."""
+    """With the columns that tell the time moved by some months.
+
+    A whole age rises on the birthday if the row has one, or else on the policy's anniversary.
+    """
     moved = {}
     for column in (each for each in product.columns if each.shape.kind in ("int", "float")):
         name, marks = column.name, typing.get_args(hints_of(product.cls)[column.name])
@@ -41,10 +44,10 @@ def _moved(frame: pd.DataFrame, product: Product, months: int) -> pd.DataFrame:
         elif name in _YEARS and column.shape.kind == "float":
             moved[name] = frame[name] + months / 12
         elif name in _YEARS:
-            exact = frame.get(f"{name}_in_months", np.nan * frame[name])
-            # An age that is above the last birthday's is the nearest birthday's.
-            lived = exact + 6 * (frame[name] > exact // 12)
-            moved[name] = frame[name] + ((lived + months) // 12 - lived // 12).fillna(int(months / 12))
+            clocks = (f"{name}_in_months", "months_since_issue", "duration")
+            lived = frame.reindex(columns=clocks).astype(float).bfill(axis=1).iloc[:, 0]
+            years = (lived + months).clip(lower=0) // 12 - lived.clip(lower=0) // 12
+            moved[name] = frame[name] + years.fillna(int(months / 12))
     return frame.assign(**moved)
 
 
@@ -58,12 +61,19 @@ def as_at_issue(frame: pd.DataFrame, product: Product, months: int) -> pd.DataFr
             frame[column.name] = pd.Series(
                 [default] * len(frame), frame.index, dtype=frame[column.name].dtype
             )
+    if _has_fund(product):
+        premiums = frame.reindex(columns=["premium", "annual_premium"]).astype(float).sum(axis=1)
+        frame["fund"] = frame["fund"].where(premiums == 0, 0.0)
     return frame
+
+
+def _has_fund(product: Product) -> bool:
+    return any(column.name == "fund" and column.shape.kind == "float" for column in product.columns)
 
 
 def deposits(frame: pd.DataFrame, product: Product) -> Vector:
     """What new policies bring in their `fund`: a premium received before any flow of the product's."""
-    if not any(column.name == "fund" and column.shape.kind == "float" for column in product.columns):
+    if not _has_fund(product):
         return np.zeros(len(frame))
     return np.asarray((frame["count"] * frame["fund"]).fillna(0.0), float)
 
