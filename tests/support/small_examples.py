@@ -20,13 +20,11 @@ def small(product, *, file="run.toml", policies=8, scenarios=3, order=None, **op
     changes = {"what_ifs": None}
     for book in run.products:
         rows = run.policies(book).head(policies)
-        changes[f"books.{book}.policies"] = rows if order is None else rows.sample(frac=1, random_state=order)
-        for field in attrs.fields(run.products[book]):
-            if field.metadata.get("role") == "riders":
-                riders = run.riders(book)
-                changes[f"books.{book}.{field.name}.file"] = riders[
-                    riders["policy_id"].isin(rows["policy_id"])
-                ]
+        rows = rows if order is None else rows.sample(frac=1, random_state=order)
+        if any(field.metadata.get("role") == "riders" for field in attrs.fields(run.products[book])):
+            run = run.with_policies(book, rows)  # which drops the riders of the other policies
+        else:
+            changes[f"books.{book}.policies"] = rows
     if run.setting("economy.scenarios.count"):
         changes["economy.scenarios.count"] = scenarios + scenarios % 2
     return run.changed(changes)
