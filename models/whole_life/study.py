@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Iterator
-from typing import Annotated
+from collections.abc import Callable, Iterator
+from typing import Annotated, Literal
 
 import attrs
 import numpy as np
@@ -25,6 +25,10 @@ def profit(
     *,
     tax: Annotated[Share, "The rate on profits. A loss earns relief at the same rate."] = 0.22,
     cost_of_capital: Annotated[float, Between(0, 0.5), "Yearly, for the risk margin."] = 0.05,
+    run_off: Annotated[
+        Literal["projected", "each_year", "outgo"], "How its later capital is found, as in `study ifrs17`."
+    ] = "projected",
+    netted: Annotated[bool, "Let the policies that gain from a shock offset the others' losses."] = False,
 ) -> Findings:
     """Test the profit of whole life assurance, book by book.
 
@@ -33,7 +37,8 @@ def profit(
     """
     run = expected_run(run, WholeLife, "whole_life")
     doubt_scenarios(run)
-    base, test = project(on_curve(run), name="base"), _ProfitTest(tax, cost_of_capital)
+    for_risk = functools.partial(risk_margin, cost_of_capital=cost_of_capital, run_off=run_off, netted=netted)
+    base, test = project(on_curve(run), name="base"), _ProfitTest(tax, for_risk if cost_of_capital else None)
     books = {book: run.only(book) for book in run.products}
     rows = {
         book: test.figures(own, f"{book}_scenarios" if len(books) > 1 else "scenarios")
@@ -62,7 +67,7 @@ def profit(
 @attrs.frozen
 class _ProfitTest:
     tax: float
-    cost_of_capital: float
+    risk_margin: Callable[[Run], float] | None
 
     def figures(self, run: Run, name: str | None = None) -> dict[str, float]:
         """For a run of one book. With a `name`, its projection over the scenarios can land in a ledger."""
@@ -74,7 +79,7 @@ class _ProfitTest:
         # Interest is earned at the rate of discount, so later reserves cancel out of the present value.
         value = kept * (on_the_curve["net"] + flows["reserve"][flows["month"] == 0].sum())
         tvog = kept * (on_the_curve["net"] - mean["net"])
-        for_risk = risk_margin(run, self.cost_of_capital) if self.cost_of_capital else 0.0
+        for_risk = self.risk_margin(run) if self.risk_margin else 0.0
         premiums = on_the_curve["premium"]
         share = 1 / premiums if premiums > 0 else math.nan
         return {
