@@ -72,18 +72,19 @@ class Timelines:
 
     def files(self, members: int, applied: int, *, of_riders: bool) -> tuple[KeyedFile, ...]:
         """The keyed files in which such a policy, or such a rider, must be found."""
-        phases = self.of(members, applied)
+        bases = {id(phase.basis): phase.basis for phase in self.of(members, applied)}.values()
         return files_of(
-            *(value for phase in phases for name, value in phase.basis.items() if ("." in name) == of_riders)
+            *(value for each in bases for name, value in each.items() if ("." in name) == of_riders)
         )
 
     def phases(self, members: int, chosen: Chosen) -> list[Phase]:
         """The timeline of a policy that has these rows of the keyed files."""
         key = ("policy", members, *chosen.values())
         if key not in self._made:
+            phases = self.of(members, members)
+            bases = _own(phases, chosen, of_riders=False)
             self._made[key] = [
-                attrs.evolve(phase, basis=_own(phase.basis, chosen, of_riders=False))
-                for phase in self.of(members, members)
+                attrs.evolve(phase, basis=own) for phase, own in zip(phases, bases, strict=True)
             ]
             self._made[id(self._made[key][0].basis)] = members, chosen
         return list(self._made[key])
@@ -92,9 +93,7 @@ class Timelines:
         """A rider's assumptions in each phase of its policy."""
         key = ("rider", members, applied, *chosen.values())
         if key not in self._made:
-            self._made[key] = [
-                _own(phase.basis, chosen, of_riders=True) for phase in self.of(members, applied)
-            ]
+            self._made[key] = _own(self.of(members, applied), chosen, of_riders=True)
             self._made[id(self._made[key][0])] = applied, chosen
         return list(self._made[key])
 
@@ -120,13 +119,13 @@ class Timelines:
         edges = {0, *(month for each in changes for month in (each.from_month, each.until_month or 0))}
         edges |= {month for event in events for month in (event.month, event.month + 1)}
         starts = sorted(month for month in edges if month <= limits.MONTHS)
-        previous = self.basis
+        basis, earlier = self.basis, list[int]()
         for start, end in zip(starts, [*starts[1:], NEVER], strict=True):
-            active = (at for at, turn in turns if applied >> at & 1 and turn.is_active(start))
-            basis = self._basis(list(dict.fromkeys(active)))
-            basis = previous = {
-                name: _carried_on(value, previous[name], start) for name, value in basis.items()
-            }
+            active = sorted({at for at, turn in turns if applied >> at & 1 and turn.is_active(start)})
+            # Phases that differ only in a one-off event share their assumptions, which are then packed once.
+            if active != earlier:
+                changed, earlier = self._basis(active), active
+                basis = {name: _carried_on(value, basis[name], start) for name, value in changed.items()}
             one_offs: dict[str, float] = {}
             for event in (event for event in events if event.month == start):
                 one_offs[event.name] = 1 - (1 - one_offs.get(event.name, 0.0)) * (1 - event.chance)
@@ -180,12 +179,16 @@ class Timelines:
         return basis
 
 
-def _own(basis: Mapping[str, Any], chosen: Chosen, *, of_riders: bool) -> dict[str, Any]:
-    return {
-        name.rpartition(".")[2]: picked(value, chosen)
-        for name, value in basis.items()
-        if ("." in name) == of_riders
+def _own(phases: list[Phase], chosen: Chosen, *, of_riders: bool) -> list[dict[str, Any]]:
+    made = {
+        key: {
+            name.rpartition(".")[2]: picked(value, chosen)
+            for name, value in basis.items()
+            if ("." in name) == of_riders
+        }
+        for key, basis in {id(phase.basis): phase.basis for phase in phases}.items()
     }
+    return [made[id(phase.basis)] for phase in phases]
 
 
 def _carried_on(value: Any, earlier: Any, month: int) -> Any:
