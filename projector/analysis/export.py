@@ -122,11 +122,13 @@ def _product(stored: StoredRun, book: StoredBook, folder: _Folder) -> str:
                 f"To be sure of the same figures, run {RUN_FILE} under Projector {stored.row['version']}."
             )
         return book.product
-    beside = own and all(folder.is_free(path) for path in source.files)
-    where = "" if beside else f"{folder.place('source/' + re.sub(r'[^0-9A-Za-z_]', '_', book.name), '')}/"
+    paths, what = source.laid_out()[1], f"the source of {book.name}"
+    if own and all(map(folder.is_free, paths)):
+        where = ""
+        folder.holds |= dict.fromkeys(paths, what)
+    else:
+        where = folder.place("source/" + re.sub(r"\W", "_", book.name), what) + "/"
     reference = source.write(folder.path / where)
-    for path in source.files if beside else [where.rstrip("/")]:
-        folder.holds[path] = f"the source of {book.name}"
     return book.product if changes is not None and not changes.product else where + reference
 
 

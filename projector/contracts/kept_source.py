@@ -47,25 +47,31 @@ class KeptSource:
             if path not in other.files or _lines(other.files[path]) != _lines(content)
         ]
 
-    def write(self, folder: Path) -> str:
-        """Write the files, and return the product's name for a run file in that folder. Nothing is run."""
+    def laid_out(self) -> tuple[str, dict[str, bytes]]:
+        """The product's name for a run file, and the files that must lie beside that run file."""
         file, _, name = self.entry.rpartition(":")
         files = dict(self.files)
         if "/" in file:
             module = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
             file = "product_as_run.py"
             files[file] = f"from {module} import {name}  # noqa: F401\n".encode()
-        built_in = _BUILT_IN.replace(".", "/")
+        built_in, laid = _BUILT_IN.replace(".", "/"), {}
         copied = any(path.startswith(f"{built_in}/") for path in files)
         for path, content in files.items():
             if re.search(r"^/|[\\:]|(^|/)\.\.(/|$)", path):
                 raise ProductError(f"The stored source has a file `{path}`, which lies outside its folder.")
             if copied and path.endswith(".py"):
                 content = content.replace(_BUILT_IN.encode(), _BUILT_IN_COPY.encode())
-            target = folder / re.sub(f"^{built_in}/", f"{_BUILT_IN_COPY}/", path)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(content)
-        return f"{file}:{name}"
+            laid[re.sub(f"^{built_in}/", f"{_BUILT_IN_COPY}/", path)] = content
+        return f"{file}:{name}", laid
+
+    def write(self, folder: Path) -> str:
+        """Write what `laid_out` gives, and return the product's name. Nothing is run."""
+        reference, files = self.laid_out()
+        for path, content in files.items():
+            (folder / path).parent.mkdir(parents=True, exist_ok=True)
+            (folder / path).write_bytes(content)
+        return reference
 
     def load(self) -> LoadedProduct:
         """Run the source. This needs the user's consent."""
