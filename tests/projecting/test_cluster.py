@@ -103,6 +103,21 @@ def test_workers_get_a_users_product_from_the_client(cluster):
         projector.run("run.toml", **options)
 
 
+def test_workers_get_riders_and_keyed_files_from_the_client(cluster):
+    projector.init("protection", ".")
+    tables = []
+    for ledger, options in (("local.db", {}), ("spread.db", {"cluster": cluster.scheduler_address})):
+        run = projector.load("run.toml", engine="simpy", set={"horizon": 14, "what_ifs": None}, **options)
+        few = run.with_policies("main", run.policies("main")[:5])
+        projector.run(
+            few.what_if({"where": {"benefit": "diagnosis"}, "scale": {"coverages.incidence": 2}}),
+            ledger=ledger,
+        )
+        tables.append(projector.value(ledger, by="coverages"))
+    pd.testing.assert_frame_equal(*tables, check_exact=True)
+    assert tables[0]["health_claim"].sum() < 0
+
+
 class Relay:
     """Passes connections on to a port on loopback, and slows what comes back until `budget` bytes have."""
 
