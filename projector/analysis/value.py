@@ -5,7 +5,6 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..basis.curves import Curve
@@ -15,7 +14,7 @@ from ..errors import InputError
 from ..inputs.economy_table import build_curve
 from ..inputs.overrides import plain_values
 from ..inputs.policies import Policies
-from ..ledger.digests import BULK_COLUMNS, bulk_rows
+from ..ledger.digests import bulk_values
 from ..ledger.reader import LedgerPath, StoredBook, StoredRun, open_ledger
 from ..notes import note
 from ..projecting.by_column import BookValues, by_column, in_order
@@ -150,9 +149,7 @@ def _book_values(
             return (
                 pd.DataFrame(found, columns=again.kinds).reindex(columns=book.valued).fillna(0.0).to_numpy()
             )
-        pieces = bulk_rows(stored.ledger.database.conn, table, book.id, len(book.valued))
-        parts = [np.array(columns[len(BULK_COLUMNS[table]) :], float).T for columns in pieces]
-        return np.concatenate([np.zeros((0, len(book.valued))), *parts])
+        return bulk_values(stored.ledger.database.conn, table, book.id, len(book.valued))
 
     policies = Policies(
         book.policy_file, stored_chunks(stored, book), Problems(book.policy_file), book.header_names

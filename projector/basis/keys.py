@@ -44,9 +44,10 @@ def combinations(columns: Sequence[NDArray[Any]], size: int) -> tuple[Ints, Ints
     """For each row the number of its combination of values, and for each combination its first row."""
     codes = np.zeros(size, np.int64)
     for column in columns:
-        own, distinct = pd.factorize(column, use_na_sentinel=False)
-        codes = pd.factorize(codes * len(distinct) + own)[0].astype(np.int64)
-    return codes, np.unique(codes, return_index=True)[1]
+        own, distinct = pd.factorize(column)
+        codes = pd.factorize(codes * (len(distinct) + 1) + own + 1)[0].astype(np.int64, copy=False)
+    # Codes are given in order of appearance, so a new one is a new maximum.
+    return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
 
 @attrs.frozen(eq=False)
@@ -58,9 +59,9 @@ class Key:
     band: bool  # its cells are lower edges
     cells: NDArray[Any]  # texts, or numbers in which a blank is NaN
     dated: bool = False  # the numbers are days
-    read: Callable[[Table], NDArray[Any]] | None = (
-        None  # the policies' values, if `column` alone does not give them
-    )
+    # Where `column` alone does not give the policies' values: what does, and the other columns that it reads.
+    read: Callable[[Table], NDArray[Any]] | None = None
+    also: tuple[str, ...] = ()
 
     def of(self, policies: Table) -> NDArray[Any]:
         """The policies' values, in the form that `cells` has."""

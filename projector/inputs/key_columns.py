@@ -82,8 +82,9 @@ def _term_key(stated: Stated, options: tuple[str, ...], band: bool) -> Key:
         "a key goes by years; give those, or key on a column of codes or on `premium_every`",
     )
     years[are(spans, "whole")] = np.nan
-    fill = name == "premium_term" and not np.isnan(years).any()
-    return Key(header, name, band, years, read=_years_of_premiums if fill else None)
+    if name == "premium_term" and not np.isnan(years).any():
+        return Key(header, name, band, years, read=_years_of_premiums, also=("term", "premium_every"))
+    return Key(header, name, band, years)
 
 
 def _years_of_premiums(policies: Table) -> Vector:

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+import attrs
 import numpy as np
 
 from ..basis.keys import NO_ROW, Ints, KeyedFile, combinations
 from ..basis.settings import under
 from ..errors import InputError
-from ..tables.table import Table
+from ..tables.problems import Problems
+from ..tables.table import Table, cells_of
 from .what_if import Change, matching
 
 Entry = TypeVar("Entry")
@@ -64,10 +66,18 @@ def placed(
 
 
 def _groups(file: KeyedFile, rows: Table) -> Ints:
-    """Each row's group. A row that needs none, or has been refused, borrows the first."""
-    if file.unless:
-        groups, needy = np.full(len(rows), NO_ROW), ~matching(rows, file.unless)
-        groups[needy] = file.match(rows.take(needy))
-    else:
-        groups = file.match(rows)
+    """Each row's group. Many rows are alike, so only one of each sort is looked up, unless one is bad."""
+    names = [*(name for key in file.keys for name in (key.column, *key.also)), *map(rows.need, file.unless)]
+    sorts, examples = combinations([cells_of(rows, name) for name in names], len(rows))
+    chosen: Any = examples
+    faults = Problems(rows.source)
+    groups = _looked_up(file, attrs.evolve(rows.take(chosen), problems=faults))
+    return _looked_up(file, rows) if faults.counts.total() else groups[sorts]
+
+
+def _looked_up(file: KeyedFile, rows: Table) -> Ints:
+    """A row that needs no group, or has been refused, borrows the first."""
+    groups = np.full(len(rows), NO_ROW)
+    needy = ~matching(rows, file.unless) if file.unless else np.ones(len(rows), bool)
+    groups[needy] = file.match(rows.take(needy))
     return np.where(groups == NO_ROW, file.sound[0], groups)

@@ -120,8 +120,11 @@ class Run:
         return as_table(pd.concat(policies.chunks), policies.source, policies.headers)
 
     def _readable(self, book: str) -> Policies:
-        policies = self._contents.books[book].policies()
-        if not self._contents.books[book].skip_bad_rows or not policies.chunks.size:
+        held = self._contents.books[book]
+        policies = held.policies()
+        if held.skip_bad_rows and held.riders and (spoilt := held.riders().spoilt):
+            policies = policies.without(spoilt, policies.problems)
+        if not held.skip_bad_rows or not policies.chunks.size:
             policies.problems.raise_if_any()
         return policies
 

@@ -1,6 +1,7 @@
 """Digests of what a run stored. They show an edit or damage; they are not a signature."""
 
 import hashlib
+import itertools
 import json
 import sqlite3
 from collections.abc import Iterator, Sequence
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..basis.economy import Economy
+from ..tables.numbers import Vector
 from .schema import tables
 
 # Ids and names change on landing, so no digest covers them.
@@ -79,6 +81,13 @@ def bulk_rows(
     cursor = connection.execute(f"SELECT {columns} FROM {_BULK_ROWS[table]}", (book,))
     while rows := cursor.fetchmany(50_000):
         yield list(zip(*rows, strict=True))
+
+
+def bulk_values(connection: sqlite3.Connection, table: str, book: int, slots: int) -> Vector:
+    """Only the figures of those rows, as row × kind."""
+    columns = ", ".join(["0", *(f"v{slot}" for slot in range(slots))])  # a book may discount no kind
+    cursor = connection.execute(f"SELECT {columns} FROM {_BULK_ROWS[table]}", (book,))
+    return np.fromiter(itertools.chain.from_iterable(cursor), float).reshape(-1, slots + 1)[:, 1:]
 
 
 def small_digests(connection: sqlite3.Connection, run: int) -> dict[str, str]:

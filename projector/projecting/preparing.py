@@ -135,6 +135,11 @@ def _prepared(run: Run, book: Book, by_scenario: bool, traced: bool) -> Prepared
                 f"{source}: skipping {len(rows):,} bad {'row' if len(rows) == 1 else 'rows'}. "
                 "They are in no figure; `projector check --skip-bad-rows` lists what to mend."
             )
+    if book.riders and (lost := {each.row for each, policy in policies.skipped_riders if not policy}):
+        note(
+            f"{book.riders().source}: no policy can be told for {len(lost):,} of those rows, such as row "
+            f"{min(lost)}, so a policy may be valued without a rider. Mend them."
+        )
     return PreparedBook(book, policies, plan, name, runner)
 
 

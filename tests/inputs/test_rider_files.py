@@ -124,6 +124,13 @@ def test_a_bad_rider_stops_the_run_or_takes_its_policy_with_it(place, words):
     assert skipped == ([("", 3, "B"), ("extras.csv", 7, "B")] if place else [("extras.csv", 7, "Z")])
 
 
+def test_a_study_that_skips_bad_rows_never_sees_a_policy_without_its_rider(caplog):
+    rows = pd.concat([RIDERS, BAD[1:2], BAD[:1].assign(policy_id="")])
+    run = load(rows, options={"skip_bad_rows": True})
+    assert claims(run.with_policies("main", run.policies("main"))) == claims(run) == CLAIMS[::2]
+    assert "such as row 8, so a policy may be valued without a rider" in caplog.text
+
+
 def test_riders_go_with_a_policy_that_is_out_of_force_or_by_their_own_status():
     policies = POLICIES.assign(status=["정상", "실효", "정상"])
     rows = pd.concat([RIDERS, BAD[1:]]).assign(status=["해지"] + ["정상"] * 7)
