@@ -79,7 +79,7 @@ def from_file(keys: dict[str, Any], inputs: Inputs, curve: Curve) -> StoredScena
         if name == "interest_rate" and setting.units != {} and not states_scale(table, header):
             percent, fraction = (f'units = {{ "{header}" = "{text}" }}' for text in ("%", "1"))
             doubt_percent(
-                np.median(values)[None], f"{table.source}, column `{header}`,", f"set {percent}", fraction
+                np.quantile(values, [0.5]), f"{table.source}, column `{header}`,", f"set {percent}", fraction
             )
     if "discount" in series:
         wrong = (month == 0) & (np.abs(series["discount"][scenario, 0] - 1) > 1e-9)

@@ -118,7 +118,7 @@ def _has_one_select_year(parts: list[Part]) -> bool:
 
 def _joined(parts: list[Part], rows: Rows | None) -> Vector:
     if _has_one_select_year(parts):
-        first_year = {(age, 1): rate for (age,), rate in parts[0].rates.items()}
+        first_year: dict[tuple[int, ...], float] = {(age, 1): rate for (age,), rate in parts[0].rates.items()}
         parts = [Part(("age", "duration"), parts[0].description, first_year), parts[1]]
     shapes = [len(part.axes) for part in parts]
     if shapes not in ([1], [2], [2, 1]):
@@ -135,7 +135,7 @@ def _joined(parts: list[Part], rows: Rows | None) -> Vector:
         attained = rows == "attained_age" if rows else _by_attained_age(parts[0], ages, years)
         grid[ages if attained else ages + years, years] = list(select.values())
     if shapes[-1] == 1:
-        later = len(durations) if shapes == [2, 1] and _is_last_column(*parts, durations) else 0
+        later = len(durations) if shapes == [2, 1] and _is_last_column(parts[0], parts[1], durations) else 0
         grid[[age + later for (age,) in parts[-1].rates], -1] = list(parts[-1].rates.values())
     return grid
 

@@ -47,7 +47,7 @@ def _part(block: list[tuple[int, list[str]]]) -> Part:
     if start is None:
         raise InputError(f"a part has no row `{_CORNER}` above its values. Export it again.")
     axes = _said(block, f"{_AXIS}AxisName") or _said(block, f"{_AXIS}id")
-    heads, rates = [cell for cell in block[start][1][1:] if cell], {}
+    heads, rates = [cell for cell in block[start][1][1:] if cell], dict[tuple[int, ...], float]()
     for number, (age, *cells) in block[start + 1 :]:
         try:
             if any(cells[len(heads) :]):

@@ -1,6 +1,7 @@
 """From a book's keys to its assumptions, its riders' among them under names such as `coverages.incidence`."""
 
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -8,12 +9,13 @@ from typing import Any
 import attrs
 
 from ..basis.keyed import Chosen, FindKey, Keyed, Selection
+from ..basis.life_table import LifeTable
 from ..basis.settings import SettingError, structure, under
 from ..basis.sources import Inputs
 from ..contracts.product import Product
 from ..contracts.shapes import Shape, hints_of, shape_of
 from ..errors import InputError
-from ..notes import log
+from ..notes import log, note
 
 _CHECKED_AT_ONCE = 100  # groups of a file; the others are checked when a policy needs them
 
@@ -79,6 +81,7 @@ class Builder:
             with under(*address):
                 raise InputError("it needs a value.")
         first = make({})
+        _doubt_closed(first, name, assumed.risk)
         if selection.column and written:
             self.columns.setdefault(name, selection.column)
         if not (files := tuple(dict.fromkeys(selection.met))):
@@ -90,6 +93,18 @@ class Builder:
                 if group < _CHECKED_AT_ONCE or file.has_blank(group):
                     keyed.at({file: group})
         return keyed
+
+
+def _doubt_closed(value: Any, name: str, risk: str | None) -> None:
+    """Incidence can rise with age as mortality does, and then only its declaration shows what it is."""
+    if not isinstance(value, LifeTable) or re.search("mortal|death", name):
+        return
+    if risk not in (None, "mortality") or re.search("incidence|morbid|diagnos|disab|turnover", name):
+        for age in {value.last_age(sex) for sex in ("M", "F") if value.is_closed(sex)}:
+            note(
+                f"`{name}` is declared as a `LifeTable`, so its rate at age {age} is 1 whatever its file "
+                "says. If it is not mortality, declare it as `AgeRates`."
+            )
 
 
 @contextmanager

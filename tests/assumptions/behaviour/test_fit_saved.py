@@ -39,6 +39,13 @@ def test_every_form_of_term():
     assert predicted({"model": "linear", "coefficients": terms}) == pytest.approx(expected)
 
 
+def test_a_value_outside_a_factor_is_one_fault():
+    fit = {"model": "logit", "coefficients": {"channel=b": 0.1, "channel=d": 0.2}}
+    with pytest.raises(InputError) as caught:
+        predicted(fit | {"levels": {"channel": ["a", "b", "d"]}}, {"policy_id": ["A"], "channel": ["c"]})
+    assert str(caught.value).count("`c` is not one of") == 1 and "faults" not in str(caught.value)
+
+
 def test_a_logit_gives_a_chance_even_at_extreme_odds():
     fit = {"model": "logit", "coefficients": {"constant": -13000, "age": 200}}
     assert predicted(fit) == pytest.approx([0, 0.5, 1])

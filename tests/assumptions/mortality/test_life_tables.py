@@ -6,6 +6,7 @@ import pandas as pd
 import pymort
 import pytest
 from support.books import csv_text, death_rate, write_book
+from support.toys import PAY, run_of
 
 import projector
 from projector import InputError
@@ -277,3 +278,28 @@ def test_incidence_declared_as_a_life_table_is_warned_of(rate, caplog):
     assert not caplog.text
     projector.LifeTable.from_setting("table.csv", Inputs())
     assert "is closed there with a rate of 1. If it holds incidence" in caplog.text
+
+
+def test_incidence_that_looks_like_mortality_is_known_by_its_declaration(caplog):
+    @projector.contract
+    class Care:
+        onset: projector.LifeTable = projector.assumption(risk="disability")
+
+        @projector.scheduled(month=0)
+        def pay(self, sim):
+            sim.post(PAY, 1.0)
+
+    projector.project(run_of(Care, {"policy_id": ["A"]}, onset={"gompertz": {"b": 1e-5, "c": 0.09}}))
+    assert "`onset` is declared as a `LifeTable`, so its rate at age 120 is 1" in caplog.text
+
+
+def test_a_printed_select_table_goes_by_its_issue_ages():
+    rows = [[age, 0.001, age / 10_000, age + 1] for age in range(40, 44)]
+    found = projector.table(pd.DataFrame(rows, columns=["Iss. Age", "1", "Ult.", "Att. Age"]))
+    assert found.iloc[1].tolist() == [41, 0.001, 0.004]
+
+
+def test_the_settings_of_a_file_on_the_command_line(command):
+    save_rates("Alter,Tod", [2], above="Tafel\n")
+    words = ["--columns", "age=Alter", "--units", "Tod=‰", "--skip-rows", "3,5-", "--format", "csv"]
+    assert command("table", "table.csv", *words).stdout.split() == ["age,rate", "41,0.002"]
