@@ -146,6 +146,10 @@ def output_columns():
             "scenarios test": projector.scenarios("run.toml", months=12, test=True),
             "table": projector.table("mortality.csv"),
             "table for both sexes": projector.table("soa:2749"),
+            **{
+                f"check --table {name}": each
+                for name, each in projector.check("run.toml", table="all").tables.items()
+            },
             "table search": projector.table(search="korea"),
         }
     return [f"output of {name}: {column}" for name, table in tables.items() for column in table]

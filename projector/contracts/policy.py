@@ -27,7 +27,7 @@ class MonthsSince:
     age: bool
 
     def __init__(self, *dates: str, age: bool = False) -> None:
-        self.__attrs_init__(dates, age)  # type: ignore[attr-defined]
+        self.__attrs_init__(dates, age)
 
 
 @contract

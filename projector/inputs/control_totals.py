@@ -26,7 +26,7 @@ def control_totals(product: Product, policies: Policies, riders: Riders | None) 
             status = frame["status"].array if "status" in frame else None
             if not isinstance(status, pd.Categorical):
                 status = pd.Categorical.from_codes(np.zeros(len(frame), np.int8), pd.Index(["active"]))
-            for code in np.flatnonzero(np.bincount(status.codes + 1)[1:]):
+            for code in np.flatnonzero(np.bincount(status.codes + 1)[1:]).tolist():
                 key, rows = (str(status.categories[code]), valued), status.codes == code
                 sums = np.array([_sum(each if rows.all() else each[rows]) for each in amounts])
                 totals[key] = np.array(list(map(_sum, np.c_[totals.get(key, sums * np.nan), sums])))

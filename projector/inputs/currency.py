@@ -23,10 +23,12 @@ class Currency:
         for each, code in currencies_of(table).items():
             if each in amounts:
                 self._meet(table, code, f"column `{each}`")
-        codes, distinct = pd.factorize(cells_of(table, header)) if header else ((), ())
+        if header is None:
+            return
+        codes, distinct = pd.factorize(cells_of(table, header))
         for at, text in enumerate(map(text_of, distinct)):
             if not is_blank(text):
-                row = table.rows[list(codes).index(at)]
+                row = table.rows[(codes == at).argmax()]
                 self._meet(
                     table, CURRENCIES.get(plain(text), text[:20].upper()), f"row {row}, column `{header}`"
                 )

@@ -60,7 +60,9 @@ def as_table(
     frame: pd.DataFrame, source: str, headers: dict[str, str], problems: Problems | None = None
 ) -> Table:
     """A chunk as a `Table`, whose columns answer to the product's names and to the file's own headers."""
-    if written := {name: name.removesuffix(AS_WRITTEN) for name in frame if str(name).endswith(AS_WRITTEN)}:
+    if written := {
+        name: name.removesuffix(AS_WRITTEN) for name in frame.columns if name.endswith(AS_WRITTEN)
+    }:
         unread = {name: own for name, own in written.items() if own not in headers}
         frame = frame.drop(columns=list(unread.values())).rename(columns=unread)
     headers = {name: header for name, header in headers.items() if header == name or header not in frame}

@@ -95,7 +95,9 @@ class PolicyColumns:
         amounts = [each.name for each in self.columns if each.shape.kind == "float"]
         stated = self.matched.stated(table, "currency")
         self.currency.read(
-            table, stated and stated.header, [self.headers[each] for each in amounts if each in self.headers]
+            table,
+            stated.header if stated else None,
+            [self.headers[each] for each in amounts if each in self.headers],
         )
         return Rows(frame_of(typed, table.rows, decimal_mark(table)), bad_rows(table), left_out)
 
@@ -138,7 +140,8 @@ class PolicyColumns:
 
     def _out_of_force(self, status: "pd.Categorical[str]") -> NDArray[np.bool_]:
         column = self._status_column()
-        return np.asarray(status.isin(set(OUT_OF_FORCE) - set(column.shape.options if column else ())))
+        own = column.shape.options if column else ()
+        return np.asarray(status.isin([each for each in OUT_OF_FORCE if each not in own]))
 
     def _typed(self, table: Table, status: "pd.Categorical[str] | None", warn: Warn) -> dict[str, Any]:
         matched = self.matched

@@ -112,10 +112,9 @@ class Stated:
 
         values = self.each(read, np.nan)
         if doubtful:
-            months, times = (
-                ", ".join(f'"{text}" = "{_MODE_NAMES[convert(int(float(text)))]}"' for text in doubtful)
-                for convert in (lambda months: months, lambda times: 12 // times)
-            )
+            numbers = {text: int(float(text)) for text in doubtful}
+            months = ", ".join(f'"{text}" = "{_MODE_NAMES[each]}"' for text, each in numbers.items())
+            times = ", ".join(f'"{text}" = "{_MODE_NAMES[12 // each]}"' for text, each in numbers.items())
             raise InputError(
                 f"{self.table.source}, column `{self.header}`: `{doubtful[0]}` may be the months between "
                 f"instalments, or the instalments in a year. For months, set "

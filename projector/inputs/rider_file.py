@@ -164,9 +164,8 @@ class RiderReader:
         ):
             return frame
         typed = {each: owners[each].to_numpy()[places] for each in ("duration", "premium_every")}
-        return frame.assign(
-            premium=instalments(table, header, typed | {"premium": frame["premium"].to_numpy()})
-        )
+        frame["premium"] = instalments(table, header, typed | {"premium": frame["premium"].to_numpy()})
+        return frame
 
     def _own_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
         if (frame["count"] != 1).any() and not self._told:

@@ -149,7 +149,9 @@ def _derived(reader: PolicyColumns, name: str) -> tuple[str, str]:
     matched = reader.matched
     if name in matched.terms:
         return name, "leaves out the rows that are out of force" if name == "status" else "checked only"
-    sources = {own: dates for own, dates in FROM_DATES.items() if matched.has_dates_for(own)}
+    sources: dict[str, tuple[str | None, ...]] = {
+        own: dates for own, dates in FROM_DATES.items() if matched.has_dates_for(own)
+    }
     sources |= {"term": ("maturity_date",)} | matched.since
     absent = (column.name for column in reader.columns if column.name not in reader.headers)
     feeds = ", ".join(own for own in absent if name in sources.get(own, ()))

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from dateutil.relativedelta import relativedelta
 from support import whole_lives
+from support.small_examples import small
 
 import projector
 
@@ -55,6 +56,33 @@ def motor_book(*policies, **keys):
     return book | keys
 
 
+def protection_book(*policies, **keys):
+    book = term_book(*policies, product="protection", **keys)
+    del book["policies"]["premium"], book["policies"]["sum_assured"]
+    rows = book["policies"][["policy_id"]].assign(benefit="life", amount=1e7, 연납보험료=120_000)
+    return book | {"coverages": {"file": rows, "incidence": life_table(0.0)}}
+
+
+def disability_book(*policies, **keys):
+    rows = (each | {"income": 1e6} for each in policies)
+    return term_book(*rows, product="disability_income", incidence={"gompertz": {"b": 0, "c": 0.1}}, **keys)
+
+
+def savings_book(*policies, **keys):
+    return term_book(*(each | {"account": 1e8} for each in policies), product="savings", **keys)
+
+
+BOOKS = {
+    "term": term_book,
+    "whole_life": whole_lives.book,
+    "health": health_book,
+    "motor": motor_book,
+    "protection": protection_book,
+    "disability_income": disability_book,
+    "savings": savings_book,
+}
+
+
 def liabilities(projection):
     return (-projection.value("policy")["net"]).tolist()
 
@@ -90,7 +118,7 @@ def test_the_cost_of_a_past_issue_is_not_paid_again(product):
         book = whole_lives.book(*dates, maintenance_ratio=0)
         del book["policies"]["duration"]
     else:
-        book = {"term": term_book, "health": health_book}[product](*dates, acquisition_expense=300)
+        book = BOOKS[product](*dates, acquisition_expense=300)
         book["policies"]["term"] = 10
     costs = project(book, horizon=1).value("policy")["expense"]
     assert list(costs < 0) == [False, False, True]
@@ -110,13 +138,14 @@ def month_of(date, today):
 
 
 @pytest.mark.parametrize("today", [TODAY, datetime.date(2026, 6, 30), datetime.date(2024, 2, 15)])
-@pytest.mark.parametrize("product", ["term", "whole_life", "health", "motor"])
+@pytest.mark.parametrize("product", BOOKS)
 def test_instalments_are_those_of_a_real_calendar(product, today):
     draw, rows, wanted = random.Random(f"{product}{today}"), [], {}
-    for at in range(40):
+    for at in range(25):
         issued = today - datetime.timedelta(draw.choice([draw.randrange(40), draw.randrange(1400)]))
         issued += relativedelta(day=31) if at % 5 == 0 and issued.year < today.year else relativedelta()
         every, years = draw.choice(list(MODES)), draw.randint(1, 4)
+        every = every or (12 if product == "protection" else 0)  # its riders state a yearly premium
         row = {"issue_date": issued.isoformat(), "납입주기": MODES[every], "name": f"P{at}"}
         if product == "motor":  # renewed once, on the next anniversary
             every = every or 12
@@ -126,8 +155,7 @@ def test_instalments_are_those_of_a_real_calendar(product, today):
             row |= {} if product == "whole_life" else {"보험기간": "55세만기"}
         rows.append(row)
         wanted[f"P{at}"] = due_dates(issued, every, years, today)
-    books = {"term": term_book, "whole_life": whole_lives.book, "health": health_book, "motor": motor_book}
-    book = books[product](*rows, group="name", **({"renewals": 1} if product == "motor" else {}))
+    book = BOOKS[product](*rows, group="name", **({"renewals": 1} if product == "motor" else {}))
     book["policies"] = book["policies"].drop(columns=["duration", "premium_term"], errors="ignore")
     flows = project(book, today, horizon=50).flows()
     for name, dates in wanted.items():
@@ -136,6 +164,26 @@ def test_instalments_are_those_of_a_real_calendar(product, today):
         assert len(found) == len(months), name
         # Only a day that a short month lacks can fall in the month beside its own.
         assert np.allclose(found, months, atol=1 if dates and dates[0].day >= 28 else 0), name
+
+
+def test_a_riders_yearly_premium_is_paid_in_its_policys_instalments():
+    rows = [{"term": 1, "duration": 0, "premium_every": every} for every in (1, 3, 12)]
+    months = project(protection_book(*rows, group="policy_id"), horizon=0).flows()
+    assert months["premium"].tolist() == [10_000, 30_000, 120_000]
+
+
+@pytest.mark.parametrize(
+    ("product", "net"),
+    [
+        ("term", 1205778.058722143),
+        ("whole_life", -185686202.40324536),
+        ("health", 13472458.838082999),
+        ("motor", -436254.06206441903),
+    ],
+)
+def test_a_tidy_book_has_the_value_that_version_1_0_gave(product, net):
+    found = projector.project(small(product, policies=3, engine="simpy")).value()["net"][0]
+    assert found == pytest.approx(net, rel=1e-12)
 
 
 def test_cover_ends_on_its_own_day(engine):

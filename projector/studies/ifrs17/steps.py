@@ -111,7 +111,10 @@ def _by_pricing_rate(run: Run) -> Iterator[tuple[float | None, dict[str, Policie
         [_pricing_rates(prepared.book, frame) for frame in prepared.policies.chunks] for prepared in books
     ]
     if len(np.unique(np.concatenate([chunk for book in rates for chunk in book]))) > _MOST_RATES:
-        note("There are many pricing rates, so the steps take each to the nearest quarter point.")
+        note(
+            "There are many pricing rates, so the steps take each to the nearest quarter point. "
+            "For exact steps, value fewer rates in a run."
+        )
         rates = [[np.round(chunk / _RATE_GRID) * _RATE_GRID for chunk in book] for book in rates]
     rates = [[np.nan_to_num(np.round(chunk, 10), nan=np.inf) for chunk in book] for book in rates]
     for rate in np.unique(np.concatenate([chunk for book in rates for chunk in book])).tolist():
