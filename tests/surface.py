@@ -28,6 +28,7 @@ TABLES = {
     "run file": "inputs.run_settings:Settings",
     "economy": "inputs.economy_table:_EconomySetting",
     "what-if": "inputs.what_if:Change",
+    "growth": "basis.rates:_GrowthSince",
     "rates": "basis.rates:_RatesSetting",
     "value file": "basis.value_files:YearFile",
     "policy file": "inputs.row_sources:RowFile",
@@ -152,6 +153,10 @@ def output_columns():
             },
             "table search": projector.table(search="korea"),
         }
+        projector.run("run.toml", name="later", set={"valuation_date": "2026-03-31"})
+        for name, options in (("movement", {}), ("close", {"cost_of_capital": 0})):
+            found = getattr(projector, name)("ledger.db", "base", "later", table="all", **options)
+            tables |= {f"{name} --table {table}": found[table] for table in found}
     return [f"output of {name}: {column}" for name, table in tables.items() for column in table]
 
 
