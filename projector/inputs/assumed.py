@@ -16,6 +16,7 @@ from ..contracts.product import Product
 from ..contracts.shapes import Shape, hints_of, shape_of
 from ..errors import InputError
 from ..notes import log, note
+from .key_columns import UnreadableRows
 
 _CHECKED_AT_ONCE = 100  # groups of a file; the others are checked when a policy needs them
 
@@ -68,6 +69,8 @@ class Builder:
             with _each_warning_once(told):
                 try:
                     return structure(value, self.hint(name), inputs)
+                except UnreadableRows as error:
+                    raise InputError(str(error)) from None
                 except InputError as error:
                     inner = error if isinstance(error, SettingError) else SettingError((), str(error))
                     rows = " and ".join(

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from ..basis.keys import Key, banded, key_days, key_texts
+from ..errors import InputError
 from ..notes import note
 from ..tables.cells import TRUTHS, plain, split_unit
 from ..tables.numbers import Vector
@@ -17,6 +18,10 @@ from .policy_terms import Stated, are
 _MOVING = ("age", "duration")  # a reader could take these to follow the projection
 
 
+class UnreadableRows(Exception):
+    """Carries a fault of the policy or rider file past the assumption that needed to know its columns."""
+
+
 @attrs.frozen
 class KeyColumns:
     """Finds keys among the columns of a book's policies, or of its riders and then their policies."""
@@ -26,6 +31,10 @@ class KeyColumns:
 
     def __call__(self, table: Table, header: str) -> Key | None:
         """The key that a header of `table` stands for, if it is one."""
+        try:
+            self.sample()
+        except InputError as error:
+            raise UnreadableRows(str(error)) from None
         inner = banded(header)
         for name, band in [(header, False), *([(inner, True)] if inner else [])]:
             if key := self._key(table, header, name, band):

@@ -157,6 +157,11 @@ def test_a_policy_that_matches_no_row_or_two_is_a_bad_row():
     assert nets(load(lapse=file, skip_bad_rows=True)) == apart({"lapse": 0.1})
 
 
+def test_a_fault_of_the_policy_file_is_not_blamed_on_the_keyed_file():
+    with pytest.raises(projector.InputError, match=r"^missing\.csv: there is no such file"):
+        load("missing.csv", lapse=write("lapse.csv", LAPSE))
+
+
 def test_a_header_without_a_meaning_is_warned_of_once(caplog):
     table = pd.concat([life_table(plan=plan, basis="2024", lx=1) for plan in "ab"])
     load(mortality=table, lapse=write("lapse.csv", "plan,region,rate / a,all,0.1 / b,all,0.2"))
