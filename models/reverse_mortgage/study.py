@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from projector import InputError, Projection, Rate, Run, Share, project
+from projector import Growth, InputError, Projection, Rate, Run, Share, project
 from projector.extend import Chart, Findings, suggest
 
 from ..shared.books import expected_run
@@ -107,7 +107,8 @@ class _Book:
         return attrs.evolve(self, run=self.run.changed({"economy.scenarios": None}))
 
     def around(self, key: str, steps: Sequence[float]) -> list[float]:
-        own = self.run.setting(f"books.{self.name}.{key}")
+        given = self.run.assumption(self.name, key)
+        own = given.rate if isinstance(given, Growth) else given
         return [round(own + step, 12) for step in steps if -0.5 <= own + step <= 0.99]
 
     def sweep(self, values: dict[str, tuple[float, ...] | None], reprice: bool) -> pd.DataFrame:

@@ -35,6 +35,11 @@ def sensitivities(run: Run, book: str) -> Iterator[tuple[str, Run]]:
         )
     if lapse := _with_first_year_lapse(run.setting(f"books.{book}.lapse")):
         yield "first_year_lapse", run.what_if({"set": {"lapse": lapse}})
+    else:
+        note(
+            f"The lapse rates of book `{book}` are not a list in the run file, so there is no sensitivity "
+            "`first_year_lapse`. To get one, add a what-if that sets `lapse` to a changed copy."
+        )
     for name, points in _DYNAMIC_LAPSES.items():
         yield name, run.what_if({"set": {"dynamic_lapse": points}})
     if run.assumption(book, "crediting") is not None:
