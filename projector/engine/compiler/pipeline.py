@@ -96,6 +96,7 @@ _PASSES = (
     untyped_passes.GenericRewrites,
     _prepare,
     untyped_passes.ReconstructSSA,
+    untyped_passes.DeadBranchPrune,
     _infer_types,
     typed_passes.PreLowerStripPhis,
     typed_passes.IRLegalization,
