@@ -79,9 +79,9 @@ class DisabilityIncome(PolicyWithExpenses):
         if self.months_left > 0:
             last = self.issue_age + self.term - 1
             first = min(self.issue_age + max(self.duration, 0) // 12, last)
-            self.mortality.require_ages("issue_age", self.sex, first, last)
-            self.disabled_mortality.require_ages("issue_age", self.sex, first, last)
-            self.incidence.require_ages("issue_age", self.sex, first, last)
+            self.mortality.require_ages("issue_age", self.sex, first, last, self.issue_age)
+            self.disabled_mortality.require_ages("issue_age", self.sex, first, last, self.issue_age)
+            self.incidence.require_ages("issue_age", self.sex, first, last, self.issue_age)
             require(
                 self.recovery.covers(first, 0), "issue_age", "`recovery` has no rate at age {}; add it", first
             )

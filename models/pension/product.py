@@ -145,8 +145,9 @@ class Pension:
             if not peak.exits:
                 exits_stop = peak.switch_age
         if age < exits_stop:
-            self.mortality.require_ages("age", self.sex, age, exits_stop - 1)
-            self.turnover.require_ages("age", self.sex, age, exits_stop - 1)
+            hired = age - int(self.service)  # a select table goes by completed service
+            self.mortality.require_ages("age", self.sex, age, exits_stop - 1, hired)
+            self.turnover.require_ages("age", self.sex, age, exits_stop - 1, hired)
 
     def begin(self, sim: Sim) -> None:
         peak, past = self.wage_peak, self.past_wage_peak

@@ -75,7 +75,7 @@ class Coverage:
         if first > last or self.claimed:
             return
         if self.benefit != "life":
-            self.incidence.require_ages("", policy.sex, first, last)
+            self.incidence.require_ages("", policy.sex, first, last, policy.issue_age)
             require(
                 self.benefit == "recurring" or self.incidence.holds_chances(),
                 "benefit",
