@@ -276,3 +276,21 @@ def test_motor_earns_what_it_holds_and_what_it_collects():
 def test_a_term_that_the_product_cannot_honour_makes_a_bad_row(book, row, message):
     with pytest.raises(projector.InputError, match=message):
         project(book(row))
+
+
+@pytest.mark.parametrize("product", ["term", "whole_life", "health", "motor"])
+def test_the_runners_agree_on_an_extract(product):
+    statuses = ["정상", "납입완료"] + ["납입면제"] * (product != "motor")
+    rows = [
+        {"issue_date": issued, "납입주기": mode, "계약상태": status}
+        | ({"term": 6} if product in ("term", "health") else {})
+        for issued in ("2020-01-15", "2024-09-03")
+        for mode in MODES.values()
+        for status in statuses
+    ]
+    book = BOOKS[product](*rows, **({"renewals": 1} if product == "motor" else {}))
+    book["policies"] = book["policies"].drop(columns="duration", errors="ignore")
+    simpy, compiled = (
+        project(book, engine=each, horizon=80).value("policy") for each in ("simpy", "compiled")
+    )
+    pd.testing.assert_frame_equal(simpy, compiled, rtol=1e-10)
