@@ -203,7 +203,7 @@ class RiderReader:
         )
         bad = unfit | again
         riders.spoilt.update(zip(owners[bad].tolist(), frame.index[bad].tolist(), strict=True))
-        return _with_ids(frame, ids[codes]).loc[~bad]
+        return _with_ids(frame, ids[codes]).iloc[np.flatnonzero(~bad)]
 
 
 def _by_values(frame: pd.DataFrame, names: list[str], field: str) -> pd.DataFrame:
