@@ -117,7 +117,8 @@ def experience(
 def _measures(run: Run, causes: Sequence[str]) -> list[str]:
     """The measures that count exits."""
     try:
-        columns = list(project(run.changed({"mode": "expected", "horizon": 0})).flows().columns)
+        opening = run.changed({"mode": "expected", "horizon": 0, "replications": None})
+        columns = list(project(opening).flows().columns)
     except SharedBudgetError:
         raise InputError(
             "Expected exits cannot be projected for contracts that share a budget. Move the budget into a "
