@@ -94,7 +94,7 @@ class Calendars:
             # Duration is then the product's only clock, so it can be set back to the month now running.
             duration = np.where(anchored & (completed >= 0), completed, duration)
             policies = policies.drop(columns=[each.name for each in dates.values()], errors="ignore")
-            changed = {"duration": duration, "due_offset": 0.0}
+            changed: dict[str, Any] = {"duration": duration, "due_offset": 0.0}
             policies = policies.assign(**{name: each for name, each in changed.items() if name in policies})
 
         steps = np.arange(months + 2)
@@ -115,13 +115,13 @@ class Calendars:
             born, known = stated("birth_date", np.where((duration > 0) & anchored, issued, today))
             born = months_after(born, -6 * (known & nearest))
             ages = _Clock(born, age - whole_months(born, today) // 12)
-        return cls(policies, anchored, edges, years, ages, today, study_dates(start, months)[()])
+        return cls(policies, anchored, edges, years, ages, today, study_dates(start, steps)[months])
 
     def only(self, kept: NDArray[np.bool_]) -> Self:
         """Some of the policies."""
         years, ages = (_Clock(each.origin[kept], each.base[kept]) for each in (self.years, self.ages))
-        parts = {"policies": self.policies[kept], "anchored": self.anchored[kept], "edges": self.edges[kept]}
-        return attrs.evolve(self, years=years, ages=ages, **parts)
+        policies, anchored, edges = self.policies[kept], self.anchored[kept], self.edges[kept]
+        return attrs.evolve(self, policies=policies, anchored=anchored, edges=edges, years=years, ages=ages)
 
     def month_of(self, policy: Whole, dates: Days, otherwise: Whole) -> Whole:
         """The month of its own calendar in which each of some exits falls."""
@@ -148,7 +148,8 @@ def dated_sums(outlook: Outlook, left: Exits, calendars: Calendars) -> Iterator[
     unused = (
         np.diff(np.maximum(bounds[:, rows, months], left.date), axis=0).astype(float) / days[rows, months]
     )
-    np.subtract.at(exposed, (slice(None), rows, months), unused * left.count)
+    for piece, lost in zip(exposed, unused, strict=True):
+        np.subtract.at(piece, (rows, months), lost * left.count)
     exposed = exposed.clip(0) * outlook.covered
     kept = possible > 0
 

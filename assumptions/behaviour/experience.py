@@ -239,7 +239,8 @@ def _monthly_sums(outlook: Outlook, left: Exits, lives: int) -> Iterator[dict[st
     shared = {"age": outlook.ages, "policy_year": outlook.policy_years, "exposure": exposed / 12}
     for chances, happened in zip(outlook.chances, actual, strict=False):
         own = {"actual": happened, "expected": exposed * chances, "chance": chances}
-        yield {name: each[kept] for name, each in (shared | own).items()} | {"policy": np.nonzero(kept)[0]}
+        columns: dict[str, Any] = {name: each[kept] for name, each in (shared | own).items()}
+        yield columns | {"policy": np.nonzero(kept)[0]}
 
 
 def _cells(
