@@ -240,7 +240,8 @@ def _monthly_sums(outlook: Outlook, left: Exits, lives: int) -> Iterator[dict[st
     for chances, happened in zip(outlook.chances, actual, strict=False):
         own = {"actual": happened, "expected": exposed * chances, "chance": chances}
         columns: dict[str, Any] = {name: each[kept] for name, each in (shared | own).items()}
-        yield columns | {"policy": np.nonzero(kept)[0]}
+        columns["policy"] = np.nonzero(kept)[0]
+        yield columns
 
 
 def _cells(
