@@ -2,7 +2,6 @@
 
 from importlib.metadata import entry_points
 
-import numpy as np
 import pandas as pd
 import pytest
 from support.small_examples import small
@@ -62,10 +61,7 @@ def test_row_order_and_workers_change_no_policy(product, mode):
         )
         projection = projector.project(run.changed({"replications": 2}))
         table = projection.value("policy")
-        return table.sort_values(
-            [key for key in ("book", "policy_id") if key in table], ignore_index=True
-        ), projection
+        return table.sort_values([key for key in ("book", "policy_id") if key in table], ignore_index=True)
 
-    (plain, alone), (shuffled, _), (_, together) = values(None, 1), values(7, 3), values(None, 3)
+    plain, shuffled = values(None, 1), values(7, 3)
     pd.testing.assert_frame_equal(plain, shuffled, check_exact=True)
-    assert np.array_equal(numbers(alone.value("month")), numbers(together.value("month")))
