@@ -8,14 +8,21 @@ import tempfile
 from importlib.metadata import entry_points
 
 import projector
+from projector.extend import Vector
+from projector.studies.curve_runs import on_curve, reads_series
+from projector.studies.ifrs17.boundary import within_boundary
+from projector.studies.ifrs17.capital import Capital, Method, RunOff, cost_of
+from projector.studies.ifrs17.shocks import read_shocks
 
 POLICIES, SCENARIOS = 30, 8
 
 
-def valued(run: projector.Run, run_off: str, ledger: str) -> tuple[float, object]:
+def valued(run: projector.Run, run_off: RunOff) -> tuple[float, Vector]:
     """RA, and the capital of each year."""
-    found = projector.study("ifrs17", run, table="all", run_off=run_off, sensitivities=False, ledger=ledger)
-    return found["liability"]["ra"].iloc[-1], found["run_off"]["insurance_capital"]
+    capital = Capital.of(
+        run if reads_series(run) else on_curve(run), Method(read_shocks()[0], run_off)
+    ).by_year
+    return cost_of(capital, 0.05, run.curve).sum(), capital.sum(axis=0)
 
 
 def errors(example: str, folder: str) -> str:
@@ -25,11 +32,11 @@ def errors(example: str, folder: str) -> str:
     if whole.setting("economy.scenarios.count"):
         whole = whole.changed({"economy.scenarios.count": SCENARIOS})
     book = next(iter(whole.products))
-    run = whole.with_policies(book, whole.policies(book).head(POLICIES))
+    run = within_boundary(whole.with_policies(book, whole.policies(book).head(POLICIES)))
     (ra, capital), (fast, yearly), (by_outgo, _) = (
-        valued(run, run_off, f"{folder}/ledger.db") for run_off in ("each_year", "projected", "outgo")
+        valued(run, run_off) for run_off in ("each_year", "projected", "outgo")
     )
-    worst = (yearly - capital).abs().max() / capital.max()
+    worst = abs(yearly - capital).max() / capital.max()
     return f"| `{example}` | {fast / ra - 1:+.2%} | {worst:.2%} | {by_outgo / ra - 1:+.0%} |"
 
 

@@ -80,7 +80,7 @@ def _arguments(
 
 
 @overload
-def study(  # type: ignore[overload-overlap]
+def study(
     kind: str, source: Source | Run | None = None, /, *, table: Literal["all"], **options: Any
 ) -> Findings: ...
 @overload
@@ -139,9 +139,7 @@ def _recording(run: Run, kind: str) -> Iterator[Run]:
 
 
 @overload
-def fit(  # type: ignore[overload-overlap]
-    method: str, data: File | pd.DataFrame, /, *, table: Literal["all"], **options: Any
-) -> Findings: ...
+def fit(method: str, data: File | pd.DataFrame, /, *, table: Literal["all"], **options: Any) -> Findings: ...
 @overload
 def fit(
     method: str, data: File | pd.DataFrame, /, *, table: str | None = None, **options: Any

@@ -84,7 +84,7 @@ def _by_scanning(gaps: Gaps, start: Vector, bounds: Between) -> tuple[Vector, ND
     roots, at = np.full(len(start), np.nan), at[crosses.any(axis=1)]
     if len(at):
         left = distance[at].argmin(axis=1)
-        closed = find_root(
+        closed = find_root(  # type: ignore[call-overload]
             lambda x, places: gaps(x, places.astype(np.intp))[0],
             (grid[at, left], grid[at, left + 1]),
             args=(at,),

@@ -1,7 +1,7 @@
 """`solve`: the value of a policy column, or of a key of the run file, that gives a margin."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import attrs
@@ -100,7 +100,7 @@ class _Target:
             )
         return names
 
-    def gaps(self, values: pd.DataFrame, cash_flows: Sequence[str]) -> Vector:
+    def gaps(self, values: pd.DataFrame, cash_flows: list[str]) -> Vector:
         """Two rows: `net` less the margin wanted, and the gross flows that rounding is judged against."""
         wanted = self.margin * values[self.premiums] if self.margin else 0.0
         return np.array([values["net"] - wanted, values.filter(cash_flows).abs().sum(axis=1)])

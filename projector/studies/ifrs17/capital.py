@@ -9,6 +9,7 @@ import pandas as pd
 
 from ... import limits
 from ...basis.curves import Curve
+from ...basis.settings import structure, under
 from ...engine.driver import cores
 from ...inputs.run_file import Run, contents_of
 from ...notes import note, progress
@@ -210,4 +211,6 @@ def risk_margin(
     It covers the run as it is given, with any future business and renewals. `run_off` and `netted` are that
     study's options.
     """
+    with under("run_off"):
+        structure(run_off, RunOff, None)
     return float(_cost(run, cost_of_capital, Method(read_shocks()[0], run_off, netted), 0).sum())

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ... import limits
-from ...engine.driver import Worker, batch_size, on_threads
+from ...engine.driver import Worker, on_threads
 from ...inputs.what_if import Change, OneOff
 from ...projecting.preparing import PreparedBook
 from ...projecting.totals import added
@@ -26,6 +26,7 @@ ANCHORS = (0, 1, 3, 6, 10, 15, 22, 30, 45)  # the years in which a shock is real
 # A repeated one-off event is made this much less likely, and its loss scaled back, which is exact. At full
 # strength it would soon leave nobody in force.
 _DILUTION = 1e-3
+_FEWEST_LIVES = 2048  # that are worth a thread of their own
 _MATERIAL = 1e-4  # of a policy's count
 
 Changes = tuple[Change, ...]
@@ -121,7 +122,8 @@ class YearlyBook:
         """As many years as the policies last; or `count` of them, of which the last holds all the rest."""
         prepared, worker = self._under(changes)
         whole, scenarios = prepared.book.batch(frame, prepared.policies), prepared.plan.economy.count
-        size = len(whole) if prepared.plan.shared else batch_size(prepared.engine, len(whole), scenarios, 1)
+        # No sum crosses policies here, so a part may be as large as a worker's share.
+        size = max(-(-len(whole) // self.workers), _FEWEST_LIVES // scenarios)
         parts = (whole.part(at, min(at + size, len(whole))) for at in range(0, len(whole), size))
         sums: list[Vector] = []
         for _, result in on_threads(worker, parts, self.workers if len(whole) * scenarios > size else 1):
