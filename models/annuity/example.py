@@ -8,9 +8,10 @@ import pandas as pd
 from ..shared.synthetic import Synthetic, write_example
 
 _RUN_FILE = """\
-# A synthetic book of deferred annuities, with an offer to buy them back. Amounts are in won.
+# A synthetic book of deferred annuities, with an offer to buy them back.
 # Try: projector study buyback run.toml
 valuation_date = 2025-12-31
+currency = "KRW"
 
 [economy]
 curve = 0.0369

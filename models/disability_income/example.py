@@ -8,8 +8,9 @@ import pandas as pd
 from ..shared.synthetic import Synthetic, write_example
 
 _RUN_FILE = """\
-# A synthetic book of disability income. Amounts are in won. Incidence and recovery are invented.
+# A synthetic book of disability income. Incidence and recovery are invented.
 valuation_date = 2025-12-31
+currency = "KRW"
 
 [economy]
 curve = 0.035

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from ..shared.synthetic import Synthetic, write_example
 
 _RUN_FILE = """\
-# A synthetic book of health cover. Amounts are in won.
+# A synthetic book of health cover.
 valuation_date = 2025-12-31
+currency = "KRW"
 
 [economy]
 curve = 0.035

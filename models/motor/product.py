@@ -30,8 +30,8 @@ from .surcharge import RepairIndex, Surcharge
 
 COLLISION_CLAIM = CashFlow("collision_claim")
 PROPERTY_CLAIM = CashFlow("property_claim")
-COLLISION_EARNED = Measure("collision_earned", discounted=True)
-PROPERTY_EARNED = Measure("property_earned", discounted=True)
+COLLISION_EARNED = Measure("collision_earned", discounted=True, amount=True)
+PROPERTY_EARNED = Measure("property_earned", discounted=True, amount=True)
 CLAIMS = Measure("claims")
 
 _YEARLY = "cover is renewed on each anniversary of issue; mend it, or list this column under `ignore`"

@@ -8,8 +8,9 @@ import pandas as pd
 from ..shared.synthetic import Synthetic, write_example
 
 _RUN_FILE = """\
-# A synthetic staff list, with a synthetic turnover table and bond curve. Amounts are in won.
+# A synthetic staff list, with a synthetic turnover table and bond curve.
 valuation_date = 2025-12-31
+currency = "KRW"
 
 [economy]
 curve = { years = [1, 3, 5, 10, 20], rates = [0.030, 0.033, 0.035, 0.039, 0.042] }

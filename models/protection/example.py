@@ -8,8 +8,9 @@ import pandas as pd
 from ..shared.synthetic import Synthetic, write_example
 
 _RUN_FILE = """\
-# A synthetic book of protection policies. Amounts are in won. All tables but mortality are invented.
+# A synthetic book of protection policies. All tables but mortality are invented.
 valuation_date = 2025-12-31
+currency = "KRW"
 
 [economy]
 curve = 0.035

@@ -8,8 +8,9 @@ import pandas as pd
 from ..shared.synthetic import Synthetic, write_example
 
 _RUN_FILE = """\
-# A synthetic book of reverse mortgages. Amounts are in won.
+# A synthetic book of reverse mortgages.
 valuation_date = 2025-12-31
+currency = "KRW"
 
 [economy]
 curve = 0.04

@@ -34,10 +34,10 @@ from ..shared.kinds import DEATHS, IN_FORCE, LAPSES
 
 ADVANCE = CashFlow("advance")
 REPAYMENT = CashFlow("repayment")
-GUARANTEE_COST = Measure("guarantee_cost", discounted=True)
-LOAN_DUE = Measure("loan_due")
-SALE_PROCEEDS = Measure("sale_proceeds")
-PAYMENT = Measure("payment")
+GUARANTEE_COST = Measure("guarantee_cost", discounted=True, amount=True)
+LOAN_DUE = Measure("loan_due", amount=True)
+SALE_PROCEEDS = Measure("sale_proceeds", amount=True)
+PAYMENT = Measure("payment", amount=True)
 SETTLEMENTS = Measure("settlements")
 SHORTFALLS = Measure("shortfalls")
 

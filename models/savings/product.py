@@ -48,7 +48,7 @@ from ..shared.kinds import (
 from .withdrawals import Withdrawals
 
 PARTIAL_WITHDRAWAL = CashFlow("partial_withdrawal")
-INTEREST_CREDITED = Measure("interest_credited", discounted=True)
+INTEREST_CREDITED = Measure("interest_credited", discounted=True, amount=True)
 EXHAUSTIONS = Measure("exhaustions")
 FUND_RETURN = Series("fund_return")
 

@@ -26,8 +26,9 @@ where = { sex = "M" }
 scale = { mortality = 1.15 }
 """
 _RUN_FILE = f"""\
-# A synthetic book of term assurance. Amounts are in won.
+# A synthetic book of term assurance.
 valuation_date = 2025-12-31
+currency = "KRW"
 
 [economy]
 curve = 0.035

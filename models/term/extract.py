@@ -9,9 +9,10 @@ from ..shared.synthetic import Synthetic
 from .example import ASSUMPTIONS
 
 _RUN_FILE = f"""\
-# A synthetic in-force extract of term assurance. Amounts are in won.
+# A synthetic in-force extract of term assurance.
 # `projector check run.toml` says how it is read, and gives its control totals.
 valuation_date = 2025-12-31
+currency = "KRW"
 
 [economy]
 curve = 0.035

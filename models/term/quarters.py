@@ -14,9 +14,10 @@ from projector.extend import later_extract
 from ..shared.synthetic import Synthetic, write_example
 
 _RUN_FILE = """\
-# A synthetic book of term assurance at {date}. Amounts are in won.
+# A synthetic book of term assurance at {date}.
 name = "{name}"
 valuation_date = {date}
+currency = "KRW"
 
 [economy]
 curve = {curve}

@@ -34,9 +34,9 @@ GUARANTEE_FEE = CashFlow("guarantee_fee")
 DEATH_CLAIM = CashFlow("death_claim")
 ACCUMULATION_CLAIM = CashFlow("accumulation_claim")
 # The fund is the holder's own money, so what the holder receives stays out of `net`.
-WITHDRAWAL = Measure("withdrawal", discounted=True)
-FUND_PAID = Measure("fund_paid", discounted=True)
-INCOME = Measure("income")  # the withdrawals again, summed without discounting
+WITHDRAWAL = Measure("withdrawal", discounted=True, amount=True)
+FUND_PAID = Measure("fund_paid", discounted=True, amount=True)
+INCOME = Measure("income", amount=True)  # the withdrawals again, summed without discounting
 EXHAUSTIONS = Measure("exhaustions")
 EQUITY_RETURN = Series("equity_return")
 

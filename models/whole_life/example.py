@@ -18,6 +18,7 @@ _DESIGNS = {
 
 _ECONOMY = """\
 valuation_date = 2025-12-31
+currency = "KRW"
 
 [economy.curve]
 method = "smith_wilson"
@@ -39,6 +40,7 @@ _PAPER = """\
 # The basis of Ouh and Eun (2017): one new policy in each design, on the treasury yields of June 2016.
 # The paper has no risk margin, so try: projector study profit paper.toml --cost-of-capital 0
 valuation_date = 2016-06-30
+currency = "KRW"
 
 [economy.curve]
 method = "smith_wilson"
@@ -97,7 +99,7 @@ def write(folder: Path) -> None:
     books = "".join(_BOOK.format(name=name, policies=name, design=keys) for name, keys in _DESIGNS.items())
     write_example(
         folder,
-        f"# A synthetic portfolio of whole life assurance. Amounts are in won.\n{_ECONOMY}{books}{_WHAT_IFS}",
+        f"# A synthetic portfolio of whole life assurance.\n{_ECONOMY}{books}{_WHAT_IFS}",
         new_policy=pd.DataFrame([["N1", "M", 40, 0, 20, 100_000_000, 0.025]], columns=in_force.columns),
         **{name: in_force[at * size : (at + 1) * size] for at, name in enumerate(_DESIGNS)},
     )

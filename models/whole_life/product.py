@@ -30,9 +30,9 @@ from ..shared.kinds import CLAIM, COMMISSION, DEATHS, EXPENSE, IN_FORCE, LAPSES,
 from .tariff import Tariff
 from .terms import Crediting, DynamicLapse
 
-GMIR = Measure("gmir", discounted=True)
-GMSB = Measure("gmsb", discounted=True)
-GMDB = Measure("gmdb", discounted=True)
+GMIR = Measure("gmir", discounted=True, amount=True)
+GMSB = Measure("gmsb", discounted=True, amount=True)
+GMDB = Measure("gmdb", discounted=True, amount=True)
 
 Ratio = Annotated[float, Between(0, 10)]  # of actual cost to the tariff's loading
 # The tariff takes an account to earn the rate at which it is discounted.

@@ -39,12 +39,14 @@ class Measure:
     A policy's figure is the plain sum of its postings, or their present value if `discounted`.
     A `level` (policies in force, a reserve) is shown for a year as it stood in the year's first month.
     A `hidden` one is not recorded, and costs nothing, unless `@contract(leading=…)` lists it.
+    An `amount` is money, which a report may show in thousands or millions. Others are shown in full.
     """
 
     name: str
     discounted: bool = attrs.field(default=False, kw_only=True)
     level: bool = attrs.field(default=False, kw_only=True)
     hidden: bool = attrs.field(default=False, kw_only=True)
+    amount: bool = attrs.field(default=False, kw_only=True, eq=False)
     _order: int = attrs.field(init=False, eq=False, repr=False, factory=lambda: next(_definitions))
 
 

@@ -71,6 +71,8 @@ class Turn:
     chance: float | None = None  # with any one-off event of a what-if
     weight: float | None = None  # of those to whom it happened; None if it happened to nobody
     ends: bool = False  # the contract, for that weight
+    # The contract's fields that hold a word or a flag and may change, before the turn and after it.
+    standing: tuple[dict[str, str | bool], dict[str, str | bool]] = ({}, {})
 
     # Kept only in the month that is being explained.
     reads: list[Read] = attrs.Factory(list)
@@ -225,6 +227,9 @@ class _Watched(Simulation):
     def __init__(self, observer: WatchingRunner, *task: Any) -> None:
         super().__init__(*task)
         self.observer, product = observer, self.plan.product
+        self.changing = [
+            name for name in product.own_fields if name in product.states or name in product.code.assigned
+        ]
         for i, event in enumerate(product.all_events):
             ends = event.timing.style == "decrement" and i < len(product.events)
             if event.timing.chance:
@@ -286,12 +291,17 @@ class _Watched(Simulation):
                 turn.weight_before = float(sim.weight) / float(turn.rider_weight)
             explained, turn.weight = turn.month == self.observer.month, sim.weight
             turn.before = self._state(owners) if explained else {}
+            standing = self._standing(owners[-1])
             self._call(turn, turn.reads, handler, arguments)
-            turn.ends = ends or sim.has_ended
+            turn.ends, turn.standing = ends or sim.has_ended, (standing, self._standing(owners[-1]))
             if explained:
                 turn.after, turn.postings = self._state(owners), list(sim.rows)
 
         return happen
+
+    def _standing(self, contract: Any) -> dict[str, Any]:
+        values = ((name, getattr(contract, name)) for name in self.changing)
+        return {name: value for name, value in values if isinstance(value, str | bool | np.bool_)}
 
     def _state(self, owners: list[Any]) -> dict[str, Any]:
         product = self.plan.product

@@ -1,6 +1,7 @@
 """A book holds one currency, whether a column, a header or the signs in its cells say which."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable
 
 import attrs
 import pandas as pd
@@ -9,6 +10,22 @@ from ..errors import InputError
 from ..tables.cells import is_blank, plain, text_of
 from ..tables.table import Table, cells_of, currencies_of
 from .spellings import CURRENCIES
+
+MIXED = "?"
+
+
+def currency_code(text: str) -> str:
+    """The code of the currency that a run file names."""
+    code = CURRENCIES.get(plain(text), text.upper())
+    if not re.fullmatch("[A-Z]{3}", code):
+        raise ValueError(f'`{text}` is not a currency. Give its three letters, as in currency = "KRW".')
+    return code
+
+
+def one_currency(codes: Iterable[str]) -> str:
+    """The currency on which all agree that state one: "" if none does, and `MIXED` if they differ."""
+    stated = set(codes) - {""}
+    return MIXED if len(stated) > 1 else "".join(stated)
 
 
 @attrs.define

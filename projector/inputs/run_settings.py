@@ -8,6 +8,7 @@ import attrs
 from .. import limits
 from ..engine.driver import Engine
 from ..tables.numbers import Between
+from .currency import currency_code
 from .what_if import Month
 
 Mode = Literal["expected", "sampled"]
@@ -26,6 +27,7 @@ class Settings:
     seed: Annotated[int, Between(0)] = 0
     replications: Annotated[int, Between(1, limits.SCENARIOS)] = 1
     horizon: Month | None = None
+    currency: str | None = attrs.field(default=None, converter=attrs.converters.optional(currency_code))
 
 
 @attrs.frozen(kw_only=True)

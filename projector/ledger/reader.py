@@ -45,6 +45,7 @@ class StoredBook:
     headers: str
     group_column: str | None
     reads_rates: bool
+    currency: str
     kinds: list[KindInfo]
 
     @property
@@ -257,8 +258,11 @@ class Ledger:
         )
 
     def _kinds(self, book: int) -> list[KindInfo]:
-        rows = self.rows("SELECT name, role, level, timing FROM kinds WHERE book = ? ORDER BY slot", book)
-        return [KindInfo(row["name"], row["role"], bool(row["level"]), row["timing"]) for row in rows]
+        rows = self.rows("SELECT * FROM kinds WHERE book = ? ORDER BY slot", book)
+        return [
+            KindInfo(row["name"], row["role"], bool(row["level"]), row["timing"], bool(row["amount"]))
+            for row in rows
+        ]
 
     def blob(self, digest: str) -> bytes:
         """A stored input, checked against its digest."""

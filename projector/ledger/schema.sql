@@ -51,7 +51,8 @@ CREATE TABLE books (
     headers TEXT NOT NULL,  -- JSON: the file's header for each of the product's columns
     group_column TEXT,
     entry TEXT NOT NULL DEFAULT '',  -- the product among its `sources`, as path.py:Class
-    reads_rates INTEGER NOT NULL  -- whether a cash flow was worked out from interest rates
+    reads_rates INTEGER NOT NULL,  -- whether a cash flow was worked out from interest rates
+    currency TEXT NOT NULL DEFAULT ''  -- as the run file or the book's files state it; '?' if they disagree
 ) STRICT;
 
 CREATE TABLE kinds (
@@ -61,6 +62,7 @@ CREATE TABLE kinds (
     role TEXT NOT NULL,  -- cash_flow, discounted_measure or measure
     level INTEGER NOT NULL,
     timing REAL NOT NULL DEFAULT 0.0,  -- how far into its month it falls, from 0 to 1
+    amount INTEGER NOT NULL DEFAULT 0,  -- 1 for a measure that is known to be money
     PRIMARY KEY (book, slot)
 ) STRICT, WITHOUT ROWID;
 

@@ -15,10 +15,11 @@ from ..engine.driver import check_cells
 from ..engine.work import Batch, RiderRows, TaskResult
 from ..errors import ProductError
 from ..inputs.control_totals import control_totals
+from ..inputs.currency import one_currency
 from ..inputs.riders import RIDER_ID
 from ..inputs.run_file import Run, contents_of, portable_document
 from ..notes import collected, note
-from ..projecting.preparing import PreparedBook
+from ..projecting.preparing import PreparedBook, currencies
 from ..projecting.totals import KindInfo, added
 from ..tables.dates import month_dates
 from ..tables.numbers import Vector
@@ -105,13 +106,15 @@ class RunWriter:
             headers=_json(policies.headers),
             group_column=book.group,
             reads_rates=False,
+            currency=one_currency(currencies(self.run, [prepared])),
         )
         files = source.files.items() if source else ()
         self._append(
             "sources", _BookRows(key), [{"path": path, "sha256": self._blob(text)} for path, text in files]
         )
-        for slot, kind in enumerate(KindInfo.of(each, book.timing) for each in book.product.kinds):
-            self._insert("kinds", book=key, slot=slot, **attrs.asdict(kind))
+        for slot, kind in enumerate(book.product.kinds):
+            info = KindInfo.of(kind, book.timing, reserve=kind == book.product.reserve)
+            self._insert("kinds", book=key, slot=slot, **attrs.asdict(info))
         for content, start in policies.chunks.encoded():
             self._input("policies", book.name, content, start)
         totals = control_totals(book.product, policies, book.riders() if book.riders else None)

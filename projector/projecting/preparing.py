@@ -64,7 +64,7 @@ def prepare(run: Run, *, by_scenario: bool = False, traced: bool = False) -> lis
     if faults:
         raise InputError("\n".join(faults))
     with collected(contents.warnings):
-        _doubt_currencies(books)
+        _doubt_currencies(run, books)
     segments = [table["where"] for table in contents.what_if[contents.checked :] if table.get("where")]
     with in_file(contents.origin.title):
         met = [change.where for each in books for change in each.book.segments_met(each.policies)]
@@ -94,11 +94,17 @@ def _doubt_lists(books: list[PreparedBook], segments: list[dict[str, Any]]) -> N
                     )
 
 
-def _doubt_currencies(books: list[PreparedBook]) -> None:
+def currencies(run: Run, books: list[PreparedBook]) -> dict[str, str]:
+    """Each currency that the run file or these books' files state, with a file that states it."""
     readers = [each.policies.columns for each in books]
     readers += [each.book.riders().columns for each in books if each.book.riders]
     files = {each.currency.code: each.files[0][0] for each in readers if each and each.currency.code}
-    if len(files) > 1:
+    own = contents_of(run).settings.currency
+    return ({own: contents_of(run).origin.title} if own else {}) | files
+
+
+def _doubt_currencies(run: Run, books: list[PreparedBook]) -> None:
+    if len(files := currencies(run, books)) > 1:
         stated = " and ".join(f"{file} is in {code}" for code, file in files.items())
         note(
             f"{stated}, but their amounts are added as they stand. Convert them, or run each currency apart."

@@ -23,14 +23,15 @@ class KindInfo:
     role: Literal["cash_flow", "discounted_measure", "measure"]
     level: bool = False
     timing: float = 0.0  # how far into its month it falls
+    amount: bool = False  # a measure that is known to be money
 
     @classmethod
-    def of(cls, kind: Kind, timing: Mapping[str, float]) -> "KindInfo":
+    def of(cls, kind: Kind, timing: Mapping[str, float], *, reserve: bool = False) -> "KindInfo":
         """From a product's own declaration, and its book's timing."""
         if isinstance(kind, CashFlow):
             return cls(kind.name, "cash_flow", False, timing.get(kind.name, 0.0))
         role: Any = "discounted_measure" if kind.discounted else "measure"
-        return cls(kind.name, role, kind.level, timing.get(kind.name, 0.0))
+        return cls(kind.name, role, kind.level, timing.get(kind.name, 0.0), kind.amount or reserve)
 
 
 def names(kinds: Sequence[KindInfo], *roles: str) -> list[str]:

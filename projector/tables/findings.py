@@ -1,7 +1,7 @@
 """What a study or a fit hands back."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 import pandas as pd
@@ -18,11 +18,13 @@ class Chart:
     """A chart for `--report` or a notebook. It is drawn only when it is shown.
 
     `draw` takes matplotlib's `Axes`, so a chart can also be drawn into a figure of your own.
+    `amounts` names the axis that shows money, if one does, and a report states its currency and scale.
     """
 
     title: str
     draw: Callable[["Axes"], object]
     caption: str = ""
+    amounts: Literal["x", "y"] | None = attrs.field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return f"<Chart {self.title!r}>"
@@ -44,12 +46,17 @@ class Findings:
 
     A table may be a function, which is called only if that table is wanted. A fit also gives what `--save`
     writes as TOML. `findings["name"]` is a table by name, and a notebook shows the whole.
+
+    A report shows the columns in `amounts` in a stated currency and scale, those in `shares` as percentages,
+    and all others as they stand. Name a column as "column" or "table.column"; `*` stands for any text.
     """
 
     tables: Mapping[str, pd.DataFrame | Callable[[], pd.DataFrame]]
     summary: Sequence[str] = ()
     charts: Sequence[Chart] = ()
     saved: Mapping[str, Any] | None = None
+    amounts: Sequence[str] = attrs.field(default=(), kw_only=True)
+    shares: Sequence[str] = attrs.field(default=(), kw_only=True)
     _made: dict[str, pd.DataFrame] = attrs.field(init=False, factory=dict)
 
     def table(self, name: str | None = None) -> pd.DataFrame:
