@@ -35,8 +35,10 @@ def command():
 
 
 @pytest.fixture(params=["simpy", "compiled"])
-def engine(request):
-    return request.param
+def engine(request, caplog):
+    """Each runner. A product that falls back on SimPy would pass the compiled test without being compiled."""
+    yield request.param
+    assert not [each for each in caplog.get_records("call") if "cannot be compiled" in each.getMessage()]
 
 
 @pytest.fixture

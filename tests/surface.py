@@ -77,9 +77,10 @@ def python_api():
 
 def command_line(command=commands, name="projector"):
     yield f"command {name}"
-    for at, each in enumerate(command.params):
+    arguments = [each for each in command.params if isinstance(each, click.Argument)]
+    for each in command.params:
         choices = [f" {choice}" for choice in getattr(each.type, "choices", ())]
-        word = f"argument {at}" if isinstance(each, click.Argument) else each.opts[0]
+        word = f"argument {arguments.index(each)}" if isinstance(each, click.Argument) else each.opts[0]
         yield from (f"command {name}: {word}{choice}" for choice in choices or [""])
     if isinstance(command, click.Group):
         context = click.Context(command)

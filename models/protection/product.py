@@ -77,9 +77,9 @@ class Protection(PolicyWithExpenses):
         if self.months_left > 0:
             last = self.issue_age + self.years_of_life - 1
             first = self.age_now if self.term is None else min(self.age_now, self.issue_age + self.term - 1)
-            self.mortality.require_ages("issue_age", self.sex, first, last)
+            self.mortality.require_ages("issue_age", self.sex, first, last, self.issue_age)
             if self.waiver is not None and self.status != "waived":
-                self.waiver.require_ages("issue_age", self.sex, first, last)
+                self.waiver.require_ages("issue_age", self.sex, first, last, self.issue_age)
 
     def begin(self, sim: Sim) -> None:
         renewable = False
@@ -174,6 +174,7 @@ class Protection(PolicyWithExpenses):
     @decrement(chance=lapse_chance, months=1, start=Policy.issue_month, name="lapse", risk="lapse")
     def lapse_policy(self, sim: Sim) -> None:
         sim.post(LAPSES, 1.0)
-        if value := self.surrender_value(sim):
+        value = self.surrender_value(sim)
+        if value > 0.0:
             sim.post(SURRENDER, -value)
             sim.post(INVESTMENT_COMPONENT, value)

@@ -24,9 +24,8 @@ MOST_TURNS = limits.EVENTS_IN_A_MONTH
 # Rows of a path in the table of rates. From `TIMED` on they discount the flows that fall later in a month.
 VALUATION, DISCOUNT, INTEREST, GROWTH, TIMED = range(5)
 # Places in the report that a runner hands back.
-AT_POLICY, AT_PATH, MONTH_WANTED, MONTH_REACHED, RATES_READ, ONE_OFF_MET, SELECT_UNUSED, ROOM_WANTED = range(
-    8
-)
+AT_POLICY, AT_PATH, MONTH_WANTED, MONTH_REACHED, RATES_READ, ONE_OFF_MET, SELECT_UNUSED = range(7)
+ROOM_WANTED, SPLIT_MET = range(7, 9)
 REPORT_SIZE = 16
 # Places in a phase: the month it ends, the step to its foreseen timeline, then each event's one-off chance.
 PHASE_END, PHASE_AHEAD, PHASE_CHANCES = range(3)
@@ -352,9 +351,7 @@ class Sim:
         )
 
     def _end_year(self) -> float:
-        net = 0.0
-        for kind in range(self._cash_flows):
-            net += self._values[kind]
+        net = self._net()
         self._yearly[self._yearly_at] += net
         return net
 
@@ -453,6 +450,9 @@ class Sim:
     def _set_aside(self, contract: Any) -> None:
         self._calendar, self._values = clone(self._calendar), [0.0] * self._kinds
         self._parts = self._parts.apart(contract)
+
+    def _net(self) -> float:
+        return sum(self._values[: self._cash_flows])
 
     def _look_ahead(self, contract: Any) -> float:
         return float(self._runner.look_ahead(contract, self))

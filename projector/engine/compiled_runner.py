@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import attrs
@@ -19,6 +19,7 @@ from ..contracts.shapes import shapes_of
 from ..contracts.sim import AT_PATH, AT_POLICY, MONTH_WANTED, REPORT_SIZE, ROOM_WANTED
 from ..errors import ProductError
 from ..notes import log
+from .compiler.lanes.remembering import SCALAR_WORDS
 from .compiler.layout import (
     DUE,
     MONTH,
@@ -34,39 +35,39 @@ from .compiler.layout import (
     record_sizes,
 )
 from .compiler.native import CannotCompile, Kernel, Module, fingerprint, load_kernel
+from .in_lanes import LANES, Call, Lanes
 from .parts import too_many_parts
 from .threads import interruptible
 from .work import Batch, Plan, Runner, TaskResult, blank_result, rider_keys
 
 _FIRST_CAPACITY = 256  # parts; a store grows when a contract needs more
 _compiling = threading.Lock()
-_kernels: dict[str, Kernel | CannotCompile] = {}
+_kernels: dict[tuple[str, int], Kernel | CannotCompile] = {}
 
 
-def _kernel(product: Product) -> Kernel:
-    def build() -> Module:
-        owners = [product.cls, *([product.riders.product.cls] if product.riders else [])]
-        for name, shape in (field for owner in owners for field in shapes_of(owner).items()):
-            if shape.kind in ("text", "object") and not shape.length and name in product.code.names:
-                raise CannotCompile(
-                    f"{product.code.place_of(name)}the field `{name}` is not a number, a bool, a Literal of "
-                    "strings, or a `state` list of numbers with a fixed length"
-                )
-        log.info(
-            "Compiling %s. This takes a few seconds, and is kept until the product changes.", product.name
-        )
-        from .compiler.translation import compile_product
+@lru_cache(maxsize=2)
+def _module(product: Product, key: str) -> Module:
+    owners = [product.cls, *([product.riders.product.cls] if product.riders else [])]
+    for name, shape in (field for owner in owners for field in shapes_of(owner).items()):
+        if shape.kind in ("text", "object") and not shape.length and name in product.code.names:
+            raise CannotCompile(
+                f"{product.code.place_of(name)}the field `{name}` is not a number, a bool, a Literal of "
+                "strings, or a `state` list of numbers with a fixed length"
+            )
+    log.info("Compiling %s. This takes a few seconds, and is kept until the product changes.", product.name)
+    from .compiler.translation import compile_product
 
-        return compile_product(product)
+    return compile_product(product)
 
-    key = fingerprint(product)
+
+def _kernel(product: Product, key: str, lanes: int = 0) -> Kernel:
     with _compiling:
-        if key not in _kernels:
+        if (key, lanes) not in _kernels:
             try:
-                _kernels[key] = load_kernel(key, build)
+                _kernels[key, lanes] = load_kernel(key, lambda: _module(product, key), lanes)
             except CannotCompile as reason:
-                _kernels[key] = reason
-    kernel = _kernels[key]
+                _kernels[key, lanes] = reason
+    kernel = _kernels[key, lanes]
     if isinstance(kernel, CannotCompile):
         raise kernel
     return kernel
@@ -75,8 +76,10 @@ def _kernel(product: Product) -> Kernel:
 class CompiledRunner:
     """See `Runner`. Making one compiles the product or loads it, or raises `CannotCompile`."""
 
-    def __init__(self, product: Product) -> None:
-        self.product, self.kernel = product, _kernel(product)
+    def __init__(self, product: Product, lanes: bool = False) -> None:
+        self.product, self.key = product, fingerprint(product)
+        self.kernel = _kernel(product, self.key)
+        self._lanes = Lanes(self._call, self._load_lanes) if lanes and not product.riders else None
         self.job_layout = layout_of(Job, product)
         # Keyed assumptions give thousands of phases, which live as long as their book does.
         self._bases: dict[int, tuple[Mapping[str, Any], Packed]] = {}
@@ -131,9 +134,17 @@ class CompiledRunner:
             capacity=capacity, records=records, waiting=waiting, parked=parked, table=table, bits=bits
         )
 
-    def _call(self, job: Job) -> bool:
+    def _call(self, job: Job, kernel: Kernel | None = None) -> bool:
+        if job.memory is None:
+            job.memory = np.zeros(SCALAR_WORDS)
         packed = pack(self.job_layout, job)
-        return interruptible(lambda: self.kernel(packed.address))
+        return interruptible(lambda: (kernel or self.kernel)(packed.address))
+
+    def _load_lanes(self) -> Call | None:
+        try:
+            return partial(self._call, kernel=_kernel(self.product, self.key, LANES))
+        except CannotCompile:
+            return None
 
     def _python(self) -> Runner:
         from .simpy_runner import SimpyRunner
@@ -169,7 +180,7 @@ class CompiledRunner:
             self._shared(plan, batch),
             report=report,
             paths=len(result.discount),
-            first_scenario=result.first,
+            scenarios=np.arange(len(result.discount)) + result.first,
             width=block.width,
             rates=block.rates,
             rates_paths=len(block.rates),
@@ -188,7 +199,11 @@ class CompiledRunner:
         while True:
             capacity, report[ROOM_WANTED] = self._capacity, 0
             job.store, job.store_ahead = self._store(batch, capacity), self._store(batch, capacity)
-            if self._call(job) or report[MONTH_WANTED]:
+            if (
+                (self._lanes and self._lanes.fill(job, block, result))
+                or self._call(job)
+                or report[MONTH_WANTED]
+            ):
                 return
             if not report[ROOM_WANTED] or capacity == limits.PARTS:
                 break

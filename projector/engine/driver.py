@@ -12,7 +12,15 @@ import numpy as np
 
 from .. import limits
 from ..contracts.product import Product
-from ..contracts.sim import MONTH_REACHED, MONTH_WANTED, ONE_OFF_MET, RATES_READ, REPORT_SIZE, SELECT_UNUSED
+from ..contracts.sim import (
+    MONTH_REACHED,
+    MONTH_WANTED,
+    NEVER,
+    ONE_OFF_MET,
+    RATES_READ,
+    REPORT_SIZE,
+    SELECT_UNUSED,
+)
 from ..errors import InputError
 from ..notes import log, note
 from .threads import Pool
@@ -26,7 +34,10 @@ _SIZES_WITH_SCENARIOS = (1024, 256, 4096)
 _MOST_GROUPS = 256  # in one task, which holds the monthly totals of each
 _LIVES_IN_A_SIMPY_TASK = 256
 _SMALL_BOOK = 200  # lives that SimPy finishes sooner than a first compile
-_FIRST_WIDTH = 128
+_LARGE_RUN = 50_000  # lives for which a second compile, in lanes, is soon paid back
+_EVERY_MONTH = limits.MONTHS + 1
+_CHEAP_CELLS = 4_000_000  # of monthly totals
+_FEW_SCENARIOS, _POLICIES_TRIED = 8, 256
 
 
 def batch_size(engine: str, policies: int, scenarios: int, groups: int) -> int:
@@ -46,7 +57,7 @@ def choose_runner(product: Product, engine: Engine, lives: int, needs_simpy: str
         from .compiler.native import CannotCompile
 
         try:
-            return "compiled", CompiledRunner(product)
+            return "compiled", CompiledRunner(product, lanes=lives >= _LARGE_RUN)
         except CannotCompile as reason:
             note(
                 f"{product.name} runs under SimPy, because it cannot be compiled: {reason}. "
@@ -63,24 +74,35 @@ class Worker:
 
     plan: Plan
     runner: Runner
-    width: int = _FIRST_WIDTH
+    width: int = 0  # the months of the economy that its tasks have needed so far
 
     def project(self, batch: Batch, first: int, count: int) -> TaskResult:
-        """One batch on `count` scenarios from number `first`.
+        """One batch on `count` scenarios from number `first`."""
+        self.width = self.width or self._first_width(batch, first, count)
+        while (result := self._within(batch, first, count, width := self.width)) is None:
+            self.width = max(self.width, min(2 * width + 12, _EVERY_MONTH))
+        return result
 
-        No contract states its length beforehand, so the economy is lengthened when one outlives it.
-        """
+    def _first_width(self, batch: Batch, first: int, count: int) -> int:
+        """No contract states its length. Where every month would be costly, a few lives are tried first."""
         plan = self.plan
-        while True:
-            block = plan.block(first, count, self.width)
-            check_cells(len(batch.labels) * count * block.width * len(plan.product.kinds))
-            result, report = blank_result(plan, batch, block, first, count), np.zeros(REPORT_SIZE, np.int64)
-            self.runner.fill(plan, batch, block, result, report)
-            if not report[MONTH_WANTED]:
-                break
-            self.width = max(
-                self.width, min(max(2 * block.width, report[MONTH_WANTED] + 1), limits.MONTHS + 1)
-            )
+        cells = len(batch.labels) * count * _EVERY_MONTH * len(plan.product.kinds)
+        few = plan.economy.scenarios is None or count <= _FEW_SCENARIOS
+        if few and cells <= _CHEAP_CELLS and plan.yearly_from == NEVER:
+            return _EVERY_MONTH
+        tried = self._within(batch.part(0, min(len(batch), _POLICIES_TRIED)), first, 1, _EVERY_MONTH)
+        return min(max(tried.totals.shape[2] + 24, 64), _EVERY_MONTH) if tried else _EVERY_MONTH
+
+    def _within(self, batch: Batch, first: int, count: int, width: int) -> TaskResult | None:
+        """None if a contract outlives an economy of `width` months."""
+        plan = self.plan
+        block = plan.block(first, count, width)
+        check_cells(len(batch.labels) * count * block.width * len(plan.product.kinds))
+        result, report = blank_result(plan, batch, block, first, count), np.zeros(REPORT_SIZE, np.int64)
+        self.runner.fill(plan, batch, block, result, report)
+        if report[MONTH_WANTED]:
+            self.width = max(self.width, int(report[MONTH_WANTED]) + 1)
+            return None
         months = report[MONTH_REACHED] + 1
         result.totals, result.discount = result.totals[:, :, :months], result.discount[:, :months]
         result.timed = {at: factors[:, :months] for at, factors in result.timed.items()}

@@ -1,6 +1,8 @@
 """The stepping rule, written out for one product's events. Both runners execute this same source.
 
-Unrolling the calendar lets the compiler keep it in registers. In the source, `self` is the contract.
+Unrolling the calendar lets the compiler keep it in registers. In the source, `self` is the contract. Nothing
+is ever overdue, yet the tests say `<= month`: from `==` LLVM would learn to use each lane's own month in
+place of the one that all lanes share.
 """
 
 import itertools
@@ -44,7 +46,7 @@ def blend(chance: float, months: int, later: float, more: int) -> float:
 
 
 def stepping_rule(
-    product: Product, *, traced: bool = False, remember: bool = False
+    product: Product, *, traced: bool = False, compiled: bool = False
 ) -> tuple[str, dict[str, Any]]:
     """The source of `start`, `advance`, `step` and `step_ahead`, and the names that it uses."""
     scope: dict[str, Any] = {"NEVER": NEVER, "AGAIN": AGAIN, "NO_PERIOD": _NO_PERIOD}
@@ -57,7 +59,7 @@ def stepping_rule(
         # The top bit makes compiled code take the key as unsigned.
         scope[f"cause_{i}"] = name_key(event.name) | 1 << 63
     scope["begin"] = getattr(product.cls, "begin", None)
-    writer = _Writer(product, traced, remember)
+    writer = _Writer(product, traced, compiled)
     functions = [writer.start(), writer.advance()]
     functions += [writer.step("step"), attrs.evolve(writer, traced=False, ahead=True).step("step_ahead")]
     if product.riders:
@@ -134,7 +136,7 @@ class _Turn:
 class _Writer:
     product: Product
     traced: bool
-    remember: bool
+    compiled: bool
     ahead: bool = False
 
     @property
@@ -206,7 +208,7 @@ class _Writer:
         if self.product.splits:
             lines += ["if sim._others > 0 and (month > sim.month or calendar.ended):"]
             lines += [indent("month = sim._switch(self, month)")]
-        return _function("advance", *lines, "return sim._move(self, month)")
+        return _function("advance", *lines, f"return sim._move{'_together' * self.compiled}(self, month)")
 
     def step(self, name: str) -> str:
         """Fire this month's events in declared order, and return early if that order may have changed."""
@@ -216,13 +218,13 @@ class _Writer:
         if self.product.riders:
             # A rider whose turn is interrupted stays due, and so the contract comes back to it.
             own = [
-                f"if {turn.due} == month and attachment.weight > 0.0 and not calendar.interrupted:\n"
+                f"if {turn.due} <= month and attachment.weight > 0.0 and not calendar.interrupted:\n"
                 + self._turn(turn)
                 for turn in self.rider_turns
             ]
-            riders = self.each_rider("attachment.next == month and not calendar.interrupted", *own)
+            riders = self.each_rider("attachment.next <= month and not calendar.interrupted", *own)
             lines += [
-                f"if {self.riders_due} == month:",
+                f"if {self.riders_due} <= month:",
                 indent(*riders, f"{self.riders_due} = soonest", _INTERRUPTED),
             ]
         return _function(name, "month = sim.month", *lines, *self._turns(turns[first_chance:]))
@@ -230,7 +232,7 @@ class _Writer:
     def _turns(self, turns: list[_Turn]) -> list[str]:
         lines = []
         for monthly, alike in itertools.groupby(turns, _is_monthly):
-            text = [f"if {turn.due} == month:\n{self._turn(turn)}\n{indent(_INTERRUPTED)}" for turn in alike]
+            text = [f"if {turn.due} <= month:\n{self._turn(turn)}\n{indent(_INTERRUPTED)}" for turn in alike]
             lines += text if monthly else ["if calendar.seldom <= month:", indent(*text)]
         return lines
 
@@ -252,7 +254,7 @@ class _Writer:
         if turn.event.timing.months not in (1, None):
             lines = turn.over_its_period(own)
             chance = f"sim._raised({turn.i}, chance, sim._phase_of(month - period + 1))"
-        elif self.remember and turn.event.steady:
+        elif self.compiled and turn.event.steady:
             # SimPy never remembers, so the runners' agreement is also the test of this.
             kept, review = f"{turn.memory}chances[{turn.own}]", f"{turn.memory}reviews[{turn.own}]"
             lines = [f"if month >= {review}:"]

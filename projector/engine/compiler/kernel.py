@@ -3,13 +3,14 @@
 Nothing here runs as Python. The compiler binds the names declared below for each product.
 """
 
-import math
 from typing import Any
 
 from ...contracts.declare import require
 from ...contracts.draws import mix
 from ...contracts.sim import AT_PATH, AT_POLICY, MONTH_REACHED, NEVER, PHASE_CHANCES
-from .numba_types import load_row, set_basis
+from .lanes.markers import by_lane, earliest, in_lanes
+from .numba_types import load_row, set_basis, shifted
+from .part_words import add_finite
 from .parts import attach_riders, copy_riders, open_store, other_weights, split, switch
 
 new_contract: Any = None
@@ -28,7 +29,7 @@ SPLITS = RIDERS = False
 
 def kernel(job: Any) -> int:
     """Check or project a batch. An exception leaves the policy at fault in the report."""
-    if job.checking:
+    if job.checking and not in_lanes():
         contract = new_contract()
         for policy in range(job.first_policy, job.policies):
             job.report[AT_POLICY] = policy
@@ -53,26 +54,30 @@ def project(job: Any, path: int, policy: int) -> None:
     """One policy on one scenario."""
     contract, sim = new_contract(), new_sim()
     load_row(contract, job.rows, policy, job.policies)
-    sim.weight, sim.scenario = job.counts[policy], job.first_scenario + path
+    sim.weight, sim.scenario = job.counts[policy], by_lane(job.scenarios)[path]
     sim._calendar.phase = job.first_phases[policy]
     sim._sampled, sim._horizon, sim._report = job.sampled, job.horizon, job.report
     sim._holder = job.holders[policy]
     sim._life = mix(sim._holder, sim.scenario)
     sim._kinds, sim._discounted, sim._cash_flows, sim._stride = KINDS, DISCOUNTED, CASH_FLOWS, KINDS
-    sim._totals, sim._spare = job.totals, job.spare
+    sim._totals, sim._spare = by_lane(job.totals), by_lane(job.spare)
     sim._origin = (job.groups[policy] * job.paths + path) * job.width * KINDS
-    sim._width, sim._rates, sim._series = job.width, job.rates, job.series
+    sim._width, sim._rates, sim._series = job.width, by_lane(job.rates), by_lane(job.series)
     sim._rates_at = min(path + 1, job.rates_paths - 1) * job.rates_size
     sim._series_at = (path + 1) * SERIES * job.width
     sim._policy_values, sim._policy_values_at = job.policy_values, policy * job.policy_values_size
     sim._phases, sim._phase_size, sim._bases = job.phases, PHASE_CHANCES + ALL_EVENTS, job.bases
     sim._events, sim._timings = EVENTS, job.timings
-    sim._yearly, sim._yearly_at, sim._next_year = job.yearly, policy * job.yearly_size, job.yearly_from
+    sim._yearly, sim._yearly_at, sim._next_year = (
+        by_lane(job.yearly),
+        policy * job.yearly_size,
+        job.yearly_from,
+    )
     sim._parts, sim._parts_ahead = job.store, job.store_ahead
     if RIDERS:
         sim._rider_bases, sim._rider_values = job.rider_bases, job.rider_values
         attach_riders(contract, job, policy)
-    elif SPLITS:
+    elif SPLITS and not in_lanes():
         open_store(job.store, 0)
 
     sim._move(contract, 0)
@@ -81,10 +86,9 @@ def project(job: Any, path: int, policy: int) -> None:
         step(contract, sim)
     if job.yearly_from < NEVER:
         sim._end_year()
-    job.report[MONTH_REACHED] = max(job.report[MONTH_REACHED], sim.month)
-    for kind in range(KINDS):
-        require(math.isfinite(sim._values[kind]), "", "")
-        job.values[path * job.values_step + policy * KINDS + kind] += sim._values[kind]
+    job.report[MONTH_REACHED] = max(job.report[MONTH_REACHED], -earliest(-sim.month))
+    values = shifted(by_lane(job.values), path * job.values_step + policy * KINDS)
+    require(add_finite(values, sim._values, KINDS), "", "")
 
 
 def no_check(contract: Any) -> None:
@@ -97,6 +101,14 @@ def no_rider_check(rider: Any, contract: Any) -> None:
 
 class CompiledSim:
     """Replacements for the methods under "Runner's own" in `Sim`. Kinds, series and events are numbers."""
+
+    def _move_together(self: Any, contract: Any, month: int) -> bool:
+        """In lanes the clock goes to the first month that any of them needs, and the others idle."""
+        if in_lanes():
+            if self._calendar.ended or month > self._horizon:
+                return False
+            month = earliest(month)
+        return bool(self._move(contract, month))
 
     def _allocate(self: Any, budget: Any, amount: float) -> bool:
         return True  # a book with a budget runs under SimPy
@@ -123,6 +135,7 @@ class CompiledSim:
         return attachment_of(rider)
 
     def _split(self: Any, contract: Any, weight: float) -> None:
+        require(not in_lanes(), "", "")  # the scalar loop takes over
         split(contract, self, weight)
 
     def _switch(self: Any, contract: Any, month: int) -> int:
@@ -135,7 +148,7 @@ class CompiledSim:
         self._parts = self._parts_ahead
         if RIDERS:
             copy_riders(contract, self._parts)
-        elif SPLITS:
+        elif SPLITS and not in_lanes():
             open_store(self._parts, 0)
         for event in range(EVENTS):
             self._reviews[event] = 0  # the economy has changed
@@ -145,6 +158,10 @@ class CompiledSim:
     def _look_ahead(self: Any, contract: Any) -> float:
         while advance(contract, self):
             step_ahead(contract, self)
+        return float(self._net())
+
+    def _net(self: Any) -> float:
+        """An index that is not a constant in the end would keep the whole `Sim` out of registers."""
         net = 0.0
         for kind in range(CASH_FLOWS):
             net += self._values[kind]

@@ -62,13 +62,14 @@ class Store:
 class Job:
     """The single argument of a compiled kernel."""
 
+    memory: Floats = None  # for remembered calls; it must come first
     checking: bool = False
     sampled: bool = False
     horizon: int = 0
     policies: int
     first_policy: int = 0
     paths: int = 0
-    first_scenario: int = 0
+    scenarios: Ints = None  # the number of each path
     rows: Ints
     counts: Floats = None
     holders: Annotated[Any, Native("keys")] = None

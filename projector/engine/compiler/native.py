@@ -25,9 +25,10 @@ from ...contracts.reach import codes
 from ...contracts.shapes import hints_of, nested_classes
 from ...tables.numbers import Vector
 from ..stepping import stepping_rule
+from .assembly import ENTRY, assemble, machine
+from .lanes.listing import NotInLanes
 from .layout import contract_layouts
 
-_ENTRY = "projector_kernel"
 _CALL = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 
 
@@ -76,10 +77,10 @@ def fingerprint(product: Product) -> str:
     add(llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
     package = Path(__file__).parents[2]
     sources = [package / f"{name}.py" for name in ("limits", "contracts/sim", "contracts/draws")]
-    for source in [*sources, *sorted(Path(__file__).parent.glob("*.py"))]:
+    for source in [*sources, *sorted(Path(__file__).parent.rglob("*.py"))]:
         digest.update(source.read_bytes())
     add(
-        stepping_rule(product, remember=True)[0],
+        stepping_rule(product, compiled=True)[0],
         [(event.name, event.handler.__name__) for event in product.all_events],
     )
     add(product.kinds, product.series, product.splits)
@@ -110,19 +111,24 @@ def fingerprint(product: Product) -> str:
     return digest.hexdigest()
 
 
-def load_kernel(key: str, build: Callable[[], Module]) -> Kernel:
-    """The kernel with this fingerprint, from disk or else from `build`."""
+def load_kernel(key: str, build: Callable[[], Module], lanes: int = 0) -> Kernel:
+    """The kernel with this fingerprint, scalar or in `lanes`, from disk or else from `build`."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    path = cache_folder() / f"{key}.kernel"
+    path = cache_folder() / f"{key}-{lanes}.kernel"
     stored = _read(path)
     if stored is None:
         module = build()
-        stored = _assemble(module)
+        try:
+            stored = assemble(module.text, module.entry, lanes)
+        except NotInLanes:
+            stored = [], b""  # kept too, so that it is not tried again
         if module.portable:
             _write(path, *stored)
     symbols, code = stored
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    if not code:
+        raise CannotCompile("it cannot be stepped in lanes")
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine())
     if not all(llvm.address_of_symbol(symbol) for symbol in symbols):
         from numba.core.registry import cpu_target
 
@@ -131,37 +137,7 @@ def load_kernel(key: str, build: Callable[[], Module]) -> Kernel:
             raise CannotCompile(f"it needs {missing[0]}, which compiled code cannot call")
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return Kernel(engine, _CALL(engine.get_function_address(_ENTRY)))
-
-
-def _machine() -> Any:
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    features = llvm.get_host_cpu_features().flatten()
-    relocation = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(
-        cpu=llvm.get_host_cpu_name(),
-        features=features,
-        opt=3,
-        reloc=relocation,
-        codemodel="jitdefault",
-        jit=True,
-    )
-
-
-def _assemble(source: Module) -> tuple[list[str], bytes]:
-    module, machine = llvm.parse_assembly(source.text), _machine()
-    for value in [*module.functions, *module.global_variables]:
-        if value.name == source.entry:
-            value.name, value.linkage = _ENTRY, "external"
-        elif (
-            not value.is_declaration and not value.name.startswith("llvm.") and value.linkage.name != "common"
-        ):
-            value.linkage = "internal"
-    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
-    builder = llvm.create_pass_builder(machine, tuning)
-    builder.getModulePassManager().run(module, builder)
-    outside = [value.name for value in [*module.functions, *module.global_variables] if value.is_declaration]
-    return [name for name in outside if not name.startswith("llvm.")], machine.emit_object(module)
+    return Kernel(engine, _CALL(engine.get_function_address(ENTRY)))
 
 
 def _read(path: Path) -> tuple[list[str], bytes] | None:

@@ -113,6 +113,22 @@ def copy_words(typing: Any, target: Any, source: Any, count: Any) -> Any:
     return types.none(target, source, types.int64), generate
 
 
+@intrinsic(prefer_literal=True)
+def add_finite(typing: Any, target: Any, source: Any, count: Any) -> Any:
+    """Add a constant number of floats to others, with no loop. False unless all were finite."""
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        finite = cgutils.true_bit
+        for at in range(count.literal_value):
+            places = [word_at(builder, origin, at, DOUBLE) for origin in values[:2]]
+            total, value = (builder.load(place, typ=DOUBLE) for place in places)
+            builder.store(builder.fadd(total, value), places[0])
+            finite = builder.and_(finite, builder.fcmp_ordered("==", builder.fsub(value, value), DOUBLE(0.0)))
+        return finite
+
+    return types.boolean(target, source, count), generate
+
+
 def _moving(saving: bool) -> Any:
     @intrinsic
     def move(typing: Any, struct: Struct, words: Any) -> Any:

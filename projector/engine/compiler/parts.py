@@ -10,7 +10,7 @@ import numpy as np
 
 from ...contracts.declare import require
 from ...contracts.draws import GOLDEN, mix
-from ...contracts.sim import NEVER, ROOM_WANTED
+from ...contracts.sim import NEVER, ROOM_WANTED, SPLIT_MET
 from .layout import DUE, HAPPENED, LINK, MONTH, PHASE, RIDERS_DUE, TURNS, WEIGHT
 from .numba_types import load_row, set_basis, shifted
 from .part_words import as_floats, as_words, copy_words, load_changing, same_changing, save_changing
@@ -62,7 +62,7 @@ def copy_riders(contract: Any, store: Any) -> None:
 
 def split(contract: Any, sim: Any, weight: float) -> None:
     """See `Sim._split`."""
-    store = sim._parts
+    store, sim._report[SPLIT_MET] = sim._parts, 1
     if sim._others + 2 > store.capacity:
         sim._report[ROOM_WANTED] = 1 if sim.scenario > 0 else 2
         require(False, "", "")

@@ -84,7 +84,7 @@ class _Translation:
         self.copies: dict[FunctionType, FunctionType] = {}
         self.callables: dict[FunctionType, Any] = {}
         self.structs: dict[type, Struct] = {}
-        source, rule = stepping.stepping_rule(product, remember=True)
+        source, rule = stepping.stepping_rule(product, compiled=True)
         rule["__name__"] = stepping.__name__
         exec(compile(source, stepping.FILE, "exec"), rule)
 
