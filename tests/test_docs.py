@@ -1,43 +1,44 @@
-"""Each page of the manual is run from top to bottom, in a folder of its own.
+"""The manual's examples run and print what it shows, and its links lead somewhere.
 
-A fenced block marked `file=NAME` is written to that file, and one marked `append=NAME` is added to it.
-A `sh` block is run by the shell and a `python` block by Python. Other blocks are only shown.
+`support/manual.py` says how examples are marked, and `refresh_docs.py` writes their output into the pages.
 """
 
-import os
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
-
-ROOT = Path(__file__).parent.parent
-BLOCK = re.compile(r"^```(\w*)(?: (file|append)=(\S+))?\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md")])
+from support.manual import BLOCK, PAGES, has_examples, name_of, run_page
 
 
-def runnable(page):
-    return [
-        block for block in BLOCK.findall(page.read_text("utf-8")) if block[1] or block[0] in ("sh", "python")
-    ]
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=name_of)
+def test_a_pages_examples_print_what_it_shows(page):
+    for shown in run_page(page.read_text("utf-8")):
+        if not shown.is_current:
+            remedy = f"If the new output is right, run: python tests/refresh_docs.py {page}"
+            assert shown.printed == shown.block[4], f"{shown.source}\n{remedy}"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if runnable(page)], ids=lambda page: page.stem)
-def test_a_pages_examples_run(page):
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for language, action, name, text in runnable(page):
-        if action:
-            Path(name).parent.mkdir(parents=True, exist_ok=True)
-            with Path(name).open("w" if action == "file" else "a", encoding="utf-8") as file:
-                file.write(text if action == "file" else f"\n{text}")
-        else:
-            program = ["bash", "-euo", "pipefail", "-c"] if language == "sh" else [sys.executable, "-c"]
-            done = subprocess.run([*program, text], env=environment, capture_output=True, encoding="utf-8")
-            assert done.returncode == 0, f"{text}\n{done.stderr}"
+@pytest.mark.parametrize(
+    ("shown", "current"),
+    [
+        ("1.25 at 2001-02-03T04:05:06+00:00\nend\n", True),
+        ("1.25 at 2001-02-03T04:05:06+00:00\n...\n", True),
+        ("1.26 at 2001-02-03T04:05:06+00:00\n...\n", False),
+        ("1.25 at 2001-02-03T04:05:06+00:00\n", False),
+    ],
+)
+def test_only_the_time_may_differ(shown, current):
+    page = f'```python\nprint("1.25 at 2025-12-31T23:59:59+00:00\\nend")\n```\n\n```output\n{shown}```\n'
+    assert [each.is_current for each in run_page(page)] == [current]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_an_example_fails_only_where_the_page_says_so():
+    failing = "```sh\nprojector runs absent.db\nprojector --version\n```\n"
+    assert "absent.db" in run_page(f"{failing}```output error\n```\n")[0].printed
+    with pytest.raises(AssertionError, match="absent.db"):
+        run_page(failing)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_a_pages_links_lead_somewhere(page):
     for target, anchor in re.findall(
         r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text("utf-8"))
