@@ -45,8 +45,8 @@ def _policies() -> pd.DataFrame:
     sum_assured = 10_000_000 * draw.between("sum assured", 5, 20)
     new = np.arange(draw.count) >= 1000
     cheap = new & (draw.uniform("campaign") < 0.1)
-    yearly_rate = np.where(sex == "M", 0.0038, 0.0017) * 1.085 ** (age + term / 2 - 45)
-    premium = (sum_assured * yearly_rate / 12 + 8000) * np.where(cheap, 0.45, 1.0)
+    yearly_rate = np.where(sex == "M", 0.0031, 0.0014) * 1.085 ** (age + term / 2 - 45)
+    premium = (sum_assured * yearly_rate / 12 + 8000) * np.where(cheap, 0.35, 1.0)
     in_force = 1 + (draw.uniform("duration") ** 2 * (12 * term - 1)).astype(int)
     duration = np.where(new, -draw.between("month of sale", 1, 6), in_force)
     group = np.where(cheap, "2026 onerous", np.where(new, "2026 other", "before 2026"))
@@ -58,7 +58,7 @@ def write(folder: Path) -> None:
     """December's run is `run.toml`, and the later ones are `march.toml` and `june.toml`."""
     policies = _policies()
     december = _RUN_FILE.format(name="december", date="2025-12-31", curve=0.035, lapse=_LAPSE)
-    balances = pd.DataFrame({"book": ["main"], "group": ["before 2026"], "csm": [700_000_000]})
+    balances = pd.DataFrame({"book": ["main"], "group": ["before 2026"], "csm": [1_100_000_000]})
     write_example(folder, december, december=policies[policies["duration"] > 0], balances=balances)
     life = load(folder / "run.toml", mode="sampled", engine="simpy").changed(
         {"books.main.policies": policies, "books.main.lapse": _REVISED_LAPSE}

@@ -146,6 +146,6 @@ def as_file(table: pd.DataFrame) -> bytes:
 
 def table_in(close: StoredClose, name: str) -> pd.DataFrame:
     """One of a close's tables of policies."""
-    texts = dict.fromkeys(("book", "policy_id", "group", "portfolio"), str)
+    texts = dict.fromkeys(("book", "policy_id", "group", "portfolio", "cohort"), str)
     content = io.BytesIO(close.files[name])
     return pd.read_csv(content, dtype=texts, keep_default_na=False)

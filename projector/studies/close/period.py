@@ -213,8 +213,8 @@ def _doubt_ratios(name: str, book: ClosedBook) -> None:
 
 def _remarks(book: BookInPeriod, actuals: list[dict[str, float]]) -> Iterator[str]:
     if lacking := [f"`{sort}`" for sort in CASH if any(sort not in row for row in actuals)]:
-        what = "cash flows are" if not any(actuals) else f"{', '.join(lacking)} are, for some groups,"
-        yield f"In book `{book.name}`, the actual {what} not given, and are taken to be as expected."
+        what = ", ".join(lacking) if any(actuals) else "cash flows"
+        yield f"In book `{book.name}`, actual {what} are taken to be as expected where they are not given."
     if (closing := book.closing) is None:
         return
     product = closing.side.basis.loaded.product

@@ -113,7 +113,7 @@ def test_when_all_goes_as_expected_nothing_adjusts_the_csm(months):
     found = close(balances=BALANCES)
     assert one(found["revenue"])["ra_released"] > 0
     assert found["future_service"].iloc[0, 2:].tolist() == pytest.approx([0] * 6, abs=1e-6)
-    assert "actual cash flows are not given" in found.summary[-1]
+    assert "actual cash flows are taken to be as expected" in found.summary[-1]
 
 
 def test_actual_cash_flows_go_where_the_standard_sends_them():
