@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from ...basis.rolled_economy import JoinedEconomy, LaterEconomy
 from ...errors import InputError, ProductError
 from ...inputs.policies import Policies
 from ...inputs.run_file import Run
-from ...notes import silenced
+from ...notes import note, silenced
 from ...projecting.projection import collect
 from ...tables.numbers import Vector
 from ..movement.basis import Basis
@@ -62,7 +63,7 @@ class Intake:
     @classmethod
     def of(cls, month: int, basis: Basis, members: Members, wanted: Mask, book: "BookInPeriod") -> "Intake":
         left, economy, new = book.months - month, basis.economy, members is book.closing
-        policies = _at_issue(members, wanted, left) if new and left else members.policies(wanted)
+        policies = _at_issue(book, members, wanted, left) if new and left else members.policies(wanted)
         assert isinstance(economy, LaterEconomy)
         curve = onward(curve_of(economy.economy), economy.months)
         revalued = flows = Split.of(basis, policies, book.labels, curve, left)
@@ -89,7 +90,14 @@ class Intake:
             run = self.run()
             table = collect(run, [prepared(run)], [], "Classing new policies").value("policy")
         product = self.basis.loaded.product
-        outgo = -table[[kind.name for kind in product.kinds[: product.cash_flows]]].clip(upper=0).sum(axis=1)
+        values = table[[kind.name for kind in product.kinds[: product.cash_flows]]]
+        outgo, income = -values.clip(upper=0).sum(axis=1), values.clip(lower=0).sum(axis=1) + self.deposits
+        if (free := table["policy_id"][(income == 0) & (outgo > 0)]).size:
+            note(
+                f"In book `{self.basis.book}`, policies such as {free.iloc[0]} are recognised with no "
+                "premium, and so at a loss. Give a single premium as `premium`, or as the `fund` that it "
+                "bought."
+            )
         shares = (outgo / outgo.groupby(self.groups).transform("sum")).fillna(0.0).to_numpy()
         return np.asarray(shares * ra[self.groups] - table["net"].to_numpy() - self.deposits)
 
@@ -130,7 +138,7 @@ def new_intakes(book: BookInPeriod) -> Iterator[Intake]:
         if opening is not None:
             bases.insert(0, opening.side.basis.later(month, opening.side.run, end))
         for basis in bases:
-            policies = _at_issue(closing, wanted, book.months - month)
+            policies = _at_issue(book, closing, wanted, book.months - month)
             able = wanted if basis is bases[-1] else wanted & _valued_by(basis, policies, closing)
             if able.any():
                 yield Intake.of(month, basis, closing, able, book)
@@ -138,9 +146,17 @@ def new_intakes(book: BookInPeriod) -> Iterator[Intake]:
                 break
 
 
-def _at_issue(members: Members, wanted: Mask, months: int) -> Policies:
-    product = members.side.basis.loaded.product
-    return edited(members.policies(wanted), lambda frame, _: as_at_issue(frame, product, months))
+def _at_issue(book: BookInPeriod, members: Members, wanted: Mask, months: int) -> Policies:
+    """Only an opening run that held them as still to be issued can tell that there were more of them."""
+    product, issued = members.side.basis.loaded.product, np.zeros(wanted.sum())
+    if book.opening is not None and (planned := ~book.opening.issued).any():
+        counts = np.append(book.opening.side.column("count")[planned], 0.0)
+        issued = counts[places_in(members.ids[wanted], book.opening.ids[planned])]
+
+    def new(frame: pd.DataFrame, span: slice) -> pd.DataFrame:
+        return as_at_issue(frame.assign(count=np.maximum(frame["count"], issued[span])), product, months)
+
+    return edited(members.policies(wanted), new)
 
 
 def _valued_by(basis: Basis, policies: Policies, members: Members) -> Mask:

@@ -1,5 +1,6 @@
 """A close's figures, as the ledger holds them line by line and as tables."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import partial
 
@@ -12,6 +13,7 @@ from ...tables.findings import Chart, Findings
 from .accounting import Balances, Closed
 from .openings import NEW_POLICIES, table_in
 
+Part = dict[tuple[str, str], dict[str, float]]  # lines by book and group
 _KEYS = ["book", "group"]
 _COVERAGE, _COMPONENTS = ("remaining_coverage", "loss_component", "incurred_claims"), ("pv", "ra", "csm")
 
@@ -85,47 +87,47 @@ def figures_of(
     )
 
 
-def _across(figures: pd.DataFrame, part: str, *, total: bool = False) -> pd.DataFrame:
-    """A row for each group, and a column for each line."""
-    own = figures[figures["part"] == part]
-    table = own.pivot_table("amount", _KEYS, "line", "sum", fill_value=0.0, sort=False)
-    lines = sorted(
-        own["line"].unique(), key=lambda line: part == "future_service" and line.endswith("_variance")
+def _across(part: Part, *, total: bool = False) -> pd.DataFrame:
+    """A row for each group, and a column for each line. Books may differ in their lines."""
+    names = sorted(
+        dict.fromkeys(line for own in part.values() for line in own),
+        key=lambda line: line.endswith("_variance"),
     )
-    table = table.reindex(pd.MultiIndex.from_frame(own[_KEYS].drop_duplicates()))[lines].rename_axis(
-        columns=None
-    )
-    return (table.assign(total=table.sum(axis=1)) if total else table).reset_index()
+    rows = [
+        [*key, *(own.get(name, 0.0) for name in names), *[sum(own.values())] * total]
+        for key, own in part.items()
+    ]
+    return pd.DataFrame(rows, columns=[*_KEYS, *names, *["total"] * total])
 
 
-def _down(figures: pd.DataFrame, parts: Mapping[str, str]) -> pd.DataFrame:
+def _down(columns: Mapping[str, Part]) -> pd.DataFrame:
     """A row for each line of each group, and a column for each part."""
-    columns = {
-        name: figures[figures["part"] == part].set_index([*_KEYS, "line"])["amount"]
-        for name, part in parts.items()
-    }
-    return pd.DataFrame(columns).reset_index()
-
-
-def _reconciliation(figures: pd.DataFrame, name: str, columns: tuple[str, ...]) -> pd.DataFrame:
-    table = _down(figures, {column: f"{name}.{column}" for column in columns})
-    return table.assign(total=table[list(columns)].sum(axis=1))
+    first = next(iter(columns.values()))
+    rows = [
+        [*key, line, *(part[key][line] for part in columns.values())]
+        for key, own in first.items()
+        for line in own
+    ]
+    return pd.DataFrame(rows, columns=[*_KEYS, "line", *columns])
 
 
 def findings_of(close: StoredClose) -> Findings:
     """Its tables, its summary and its charts."""
-    figures = close.figures
-    tables = {name: _across(figures, name) for name in ("csm", "results", "balances")}
-    tables["by_coverage"] = _reconciliation(figures, "by_coverage", _COVERAGE)
-    tables["by_component"] = _reconciliation(figures, "by_component", _COMPONENTS)
-    tables["loss_component"] = _across(figures, "loss_component")
+    parts: dict[str, Part] = defaultdict(lambda: defaultdict(dict))
+    for book, group, part, line, amount in close.figures.to_numpy():
+        parts[part][book, group][line] = amount
+    tables = {name: _across(parts[name]) for name in ("csm", "results", "balances")}
+    for name, columns in (("by_coverage", _COVERAGE), ("by_component", _COMPONENTS)):
+        table = _down({column: parts[f"{name}.{column}"] for column in columns})
+        tables[name] = table.assign(total=table[list(columns)].sum(axis=1))
+    tables["loss_component"] = _across(parts["loss_component"])
     tables |= {
-        name: _across(figures, name, total=True)
+        name: _across(parts[name], total=True)
         for name in ("revenue", "expenses", "finance", "future_service")
     }
-    cash = _down(figures, {"expected": "expected", "actual": "actual"})
+    cash = _down({name: parts[name] for name in ("expected", "actual")})
     tables["cash_flows"] = cash.assign(variance=cash["actual"] - cash["expected"])
-    tables |= {name: _across(figures, name) for name in ("coverage_units", "acquisition_asset")}
+    tables |= {name: _across(parts[name]) for name in ("coverage_units", "acquisition_asset")}
     tables["new_policies"] = table_in(close, NEW_POLICIES)
     liability = tables["by_component"].groupby("line", sort=False)["total"].sum()
     charts = [

@@ -5,10 +5,12 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from support.periods import LEDGER, as_expected, liability, monthly, policies, run_file, staying, store, table
 
 import projector
 from projector import InputError, LedgerError
+from projector.commands import projector as commands
 
 OLD = policies(("A", 4, 100), ("B", 10, 50))
 BALANCES = pd.DataFrame({"book": ["main"], "csm": [200_000.0]})
@@ -108,12 +110,43 @@ def test_over_a_life_profit_is_cash_whatever_happens():
 
 @pytest.mark.parametrize("months", [3, 12])
 def test_when_all_goes_as_expected_nothing_adjusts_the_csm(months):
-    store("opening", run_file(0, OLD))
-    store("closing", run_file(months, as_expected(OLD, months)))
+    sale = policies(("N", 0, 10))
+    store("opening", run_file(0, pd.concat([OLD, sale.assign(duration=-2)])))
+    store("closing", run_file(months, pd.concat([as_expected(OLD, months), as_expected(sale, months - 2)])))
     found = close(balances=BALANCES)
     assert one(found["revenue"])["ra_released"] > 0
     assert found["future_service"].iloc[0, 2:].tolist() == pytest.approx([0] * 6, abs=1e-6)
     assert "actual cash flows are taken to be as expected" in found.summary[-1]
+
+
+def test_flows_that_follow_interest_are_financial_and_bear_a_constant_rate():
+    """A deposit that earns the market's rate is always worth its account, and has nothing to put in OCI."""
+    for year, (rate, account) in enumerate([(0.03, 1000), (0.05, 1030), (0.05, 1081.5)]):
+        rows = policies(("S", 12 + 12 * year, 1, {"sum_assured": 0, "premium": 0, "account": account}))
+        keys = {"product": "savings", "mortality": table(0.0), "lapse": 0, "maintenance_expense": 0}
+        store(str(year), run_file(12 * year, rows, rate, **keys))
+    first = close("0", "1", balances=BALANCES, cost_of_capital=0, oci="main")
+    assert one(first["csm"])["future_service"] == pytest.approx(0, abs=1e-6)
+    for found, interest in ((first, 30), (close("1", "2"), 51.5)):
+        results = one(found["results"])
+        assert results["finance"] - one(found["csm"])["accretion"] == pytest.approx(interest)
+        assert results["finance_in_oci"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_new_annuitys_fund_is_its_single_premium(caplog):
+    terms = {"sex": "M", "age": 40, "start_age": 42, "credited_rate": 0.02, "payout": "lump_sum"}
+    rows = pd.DataFrame(
+        {"policy_id": ["A", "N"], "fund": 1000, "duration": [1, 0], "set": ["old", "new"]} | terms
+    )
+    immortal = pd.DataFrame({"age": range(101), "q": 0.0})
+    book = {"product": "annuity", "mortality": immortal, "pricing_mortality": immortal, "group": "set"}
+    for name, month, held in (("opening", 0, rows.head(1)), ("closing", 3, rows.assign(duration=[4, 2]))):
+        store(name, run_file(month, held) | {"books": {"main": book | {"policies": held}}})
+    found = close(balances=BALANCES, cost_of_capital=0)
+    assert found["csm"].set_index("group")["new_business"]["new"] == pytest.approx(
+        1000 * (1 - (1.02 / 1.03) ** 2)
+    )
+    assert not caplog.messages
 
 
 def test_actual_cash_flows_go_where_the_standard_sends_them():
@@ -186,12 +219,13 @@ def test_it_opens_from_the_transition_study():
     assert opening[["pv", "ra", "csm"]].tolist() == pytest.approx(study.loc[0, ["bel", "ra", "csm"]].tolist())
 
 
-def test_a_stored_close_is_final_and_guards_its_runs(command):
+def test_a_stored_close_is_final_and_guards_its_runs():
     for name, month in (("opening", 0), ("closing", 3), ("later", 6)):
         store(name, run_file(month, as_expected(OLD, month)))
     store("other", run_file(3, OLD))
     first = close(balances=BALANCES, cost_of_capital=0)
-    command("close", LEDGER, "opening", "closing", "--output", "close.xlsx")
+    words = ["close", LEDGER, "opening", "closing", "--output", "close.xlsx"]
+    assert CliRunner().invoke(commands, words).exit_code == 0
     assert openpyxl.load_workbook("close.xlsx").sheetnames == list(first)
     assert pd.read_excel("close.xlsx", engine="openpyxl")["closing"][0] == pytest.approx(
         first["csm"]["closing"][0]
@@ -209,6 +243,8 @@ def test_a_stored_close_is_final_and_guards_its_runs(command):
             close(**{option: True})
     with pytest.raises(LedgerError, match="Run `later` is kept"):
         projector.run(run_file(6, OLD), ledger=LEDGER, name="later", replace=True, engine="simpy")
+    with pytest.raises(LedgerError, match="Run `opening` is kept"):
+        projector.delete(LEDGER, "opening")
     close("closing", "later", delete=True)
     projector.run(run_file(6, OLD), ledger=LEDGER, name="later", replace=True, engine="simpy")
     with sqlite3.connect(LEDGER) as connection:

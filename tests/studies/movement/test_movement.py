@@ -2,10 +2,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from support.periods import LEDGER, as_expected, book, liability, monthly, policies, run_file, store, table
 
 import projector
 from projector import InputError
+from projector.commands import projector as commands
 
 OPENING = policies(("A", 4, 100), ("B", 10, 50), ("gone", 7, 20), ("ends", 30, 10))
 
@@ -43,13 +45,14 @@ def test_each_step_is_what_a_plain_loop_gives():
     assert moved["liability"]["exits"] == pytest.approx(-liability(OPENING.iloc[[2]], start=12))
 
 
-def test_it_needs_only_the_ledger_though_both_runs_read_a_file_of_one_name(command):
+def test_it_needs_only_the_ledger_though_both_runs_read_a_file_of_one_name():
     for name, month, rate in (("opening", 0, 0.01), ("closing", 3, 0.02)):
         table(rate).to_csv("deaths.csv", index=False)
         store(name, run_file(month, as_expected(OPENING, month), mortality="deaths.csv"))
     Path("deaths.csv").unlink()
     later = as_expected(OPENING, 3)
-    done = command("movement", LEDGER, "opening", "closing", "--format", "csv", "--report", "page.html")
+    words = ["movement", LEDGER, "opening", "closing", "--format", "csv", "--report", "page.html"]
+    done = CliRunner().invoke(commands, words)
     found = dict(line.split(",") for line in done.stdout.splitlines())
     assert float(found["mortality"]) == pytest.approx(liability(later, death=0.02) - liability(later))
     assert "<svg" in Path("page.html").read_text("utf-8")

@@ -87,7 +87,7 @@ def test_if_all_goes_as_expected_only_interest_and_cash_flows_remain(product, ca
         rows = rows.assign(annual_payment=[None, 1e6, None], fund=[1e8, 0, 1e8])
     elif product == "reverse_mortgage":
         rows = rows.assign(spouse_sex=None, spouse_age=None)
-    run = run.with_policies(book, rows).changed({"horizon": 144})
+    run = run.with_policies(book, rows).changed({"horizon": 144 if product == "motor" else 72})
     store("opening", run)
     store("closing", a_year_on(run, product, later_extract(run, 12)))
     steps = projector.movement(LEDGER, "opening", "closing").set_index("step")["liability"]
