@@ -15,6 +15,7 @@ from .future_service import explained
 from .groups import GROUP, PROPOSAL, Mask, proposal
 from .intakes import BookInPeriod, Intake, new_intakes
 from .openings import Opening
+from .risk import Risk, diversification
 
 UNITS, POLICY_MONTHS, ACQUISITION = map(SORTS.index, ("coverage_units", "policy_months", "acquisition"))
 _RATES = np.linspace(-0.05, 0.25, 31)  # among which a constant rate is looked for
@@ -39,7 +40,7 @@ class _Measured:
     new: Mask  # the groups in which its contracts are recognised, and not carried in
     value: Vector  # on those curves
     ra: Vector
-    expected_ra: Vector  # at the close
+    expected: Risk  # at the close
 
 
 @attrs.frozen(eq=False)
@@ -73,6 +74,7 @@ def close_book(
     measured = [
         _measured(each, locked, openings, now if each.month == months else before, book) for each in intakes
     ]
+    measured, expected_ra = _diversified(measured, before)
     starts, end = _starts(openings, measured), _position(book, later, now)
 
     def total(parts: Iterable[Vector]) -> Vector:
@@ -123,7 +125,7 @@ def close_book(
             revalued_locked_in=revalued_locked[at],
             closing=_amounts(end.value[at]),
             closing_locked_in=_amounts(end.locked_in[at]).net_outgo,
-            expected_ra=sum(each.expected_ra[at] for each in measured),
+            expected_ra=expected_ra[at] if measured else 0.0,
             closing_ra=end.ra[at],
             units=Service(units, left[at]),
             policy_months=Service(expected[at, POLICY_MONTHS], end.total[at, POLICY_MONTHS]),
@@ -173,11 +175,19 @@ def _measured(
             held is None or not held.complete for held, used in zip(openings, new, strict=True) if used
         )
         new &= np.array([held is None for held in openings])
-    ra = choices.risk_adjustment(intake.run(), 0, book.labels) if needs_ra else np.zeros(len(openings))
-    later = (
-        choices.risk_adjustment(intake.run(), intake.flows.months, book.labels) if intake.flows.months else ra
-    )
+    run, months = intake.run(), intake.flows.months
+    later = Risk.of(run, months, book.labels, choices)
+    ra = Risk.of(run, 0, book.labels, choices).ra if months and needs_ra else later.ra
     return _Measured(intake, own, new, intake.flows.whole.value(own) + intake.paid_in, ra, later)
+
+
+def _diversified(measured: Sequence[_Measured], choices: Choices) -> tuple[list[_Measured], Vector]:
+    """New contracts bring only the RA that they add to their group. The RA expected at the close follows."""
+    saved = diversification([each.expected for each in measured], choices)
+    brought = np.sum([each.ra * each.new for each in measured], axis=0)
+    kept = 1 - saved / np.where(brought > 0, brought, np.inf)
+    lessened = [attrs.evolve(each, ra=np.where(each.new, each.ra * kept, each.ra)) for each in measured]
+    return lessened, np.sum([each.expected.ra for each in measured], axis=0) - brought * (1 - kept)
 
 
 def _starts(openings: Sequence[Opening | None], measured: Sequence[_Measured]) -> list[Balances]:
@@ -205,7 +215,7 @@ def _position(book: BookInPeriod, locked: Vector, choices: Choices) -> _Position
     policies, basis = book.closing.policies(book.closing.issued), book.closing.side.basis
     run = basis.run(policies, group=GROUP, cut_at=-1)
     flows = Flows.of(run, book.labels, book.closing_curve, f"Closing {book.name}")
-    ra = choices.risk_adjustment(basis.run(policies, group=GROUP), 0, book.labels)
+    ra = Risk.of(basis.run(policies, group=GROUP), 0, book.labels, choices).ra
     return _Position(flows.total(), flows.value(flows.curve), flows.value(locked), ra)
 
 

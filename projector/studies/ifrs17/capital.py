@@ -80,6 +80,7 @@ class Capital:
     risks: dict[str, Vector]
     by_year: Vector  # the risks joined, group × year
     events_met: dict[str, set[str]]  # by book, the one-off events that some policy had a turn of
+    yearly_losses: dict[str, Vector]  # by shock, group × year
 
     @classmethod
     def of(cls, run: Run, method: Method, month: int = 0) -> "Capital":
@@ -98,23 +99,33 @@ class Capital:
         groups = pd.MultiIndex.from_tuples(list(sums), names=["book", "group"])
         rises, falls = np.stack(list(sums.values()), axis=2) / run.curve.discount(month + MONTHS[::12])
         losses = dict(zip(method.shocks.shocks, rises + falls if method.netted else rises, strict=True))
-        risks = {
-            risk: np.max([losses[name] for name in names], axis=0).clip(0)
-            for risk, names in method.shocks.risks.items()
-        }
-        apart = np.reshape(list(risks.values()), (len(risks), len(groups), _YEARS))
-        joined = np.sqrt(np.einsum("igy,ij,jgy->gy", apart, method.shocks.matrix(), apart).clip(0))
+        risks, joined = joined_risks(losses, method.shocks)
         if method.run_off == "outgo":
             joined = joined[:, :1] * _outgo_to_come(run, groups, month)
         touching = method.shocks.touching(run)
         gains = dict(zip(losses, falls * (not method.netted), strict=True))
         return cls(
-            groups, _now(losses, touching), _now(gains, touching), _now(risks, list(risks)), joined, met
+            groups,
+            _now(losses, touching),
+            _now(gains, touching),
+            _now(risks, list(risks)),
+            joined,
+            met,
+            losses,
         )
 
     def changes(self, shock: str) -> bool:
         """Whether a shock, if it struck now, would move any policy's value."""
         return shock in self.losses and bool(self.losses[shock].any() or self.gains[shock].any())
+
+
+def joined_risks(losses: Mapping[str, Vector], shocks: Shocks) -> tuple[dict[str, Vector], Vector]:
+    """From the loss under each shock, as group × year: each risk's capital, and that of all together."""
+    risks = {
+        risk: np.max([losses[name] for name in names], axis=0).clip(0) for risk, names in shocks.risks.items()
+    }
+    apart = np.reshape(list(risks.values()), (len(risks), *next(iter(losses.values())).shape))
+    return risks, np.sqrt(np.einsum("igy,ij,jgy->gy", apart, shocks.matrix(), apart).clip(0))
 
 
 def _now(yearly: Mapping[str, Vector], names: list[str]) -> dict[str, Vector]:
@@ -190,9 +201,13 @@ def _outgo_to_come(run: Run, groups: pd.MultiIndex, month: int) -> Vector:
     return np.asarray(driver / np.where(driver[:, :1] > 0, driver[:, :1], 1.0))
 
 
+def capital_for_margin(run: Run, method: Method, month: int) -> Capital:
+    """On the curve, unless the run has a fund: a guarantee on that may be worth nothing there."""
+    return Capital.of(run if reads_series(run) else on_curve(run), method, month)
+
+
 def _cost(run: Run, rate: float, method: Method, month: int) -> "pd.Series[float]":
-    # A guarantee on a fund may be worth nothing on the curve, and its risks would then go unseen.
-    capital = Capital.of(run if reads_series(run) else on_curve(run), method, month)
+    capital = capital_for_margin(run, method, month)
     return pd.Series(cost_of(capital.by_year, rate, run.curve, month), capital.groups)
 
 

@@ -138,7 +138,7 @@ def test_a_new_annuitys_fund_is_its_single_premium(caplog):
     rows = pd.DataFrame(
         {"policy_id": ["A", "N"], "fund": 1000, "duration": [1, 0], "set": ["old", "new"]} | terms
     )
-    immortal = pd.DataFrame({"age": range(101), "q": 0.0})
+    immortal = pd.DataFrame({"age": range(101), "q": [0] * 100 + [1]})
     book = {"product": "annuity", "mortality": immortal, "pricing_mortality": immortal, "group": "set"}
     for name, month, held in (("opening", 0, rows.head(1)), ("closing", 3, rows.assign(duration=[4, 2]))):
         store(name, run_file(month, held) | {"books": {"main": book | {"policies": held}}})
