@@ -1,5 +1,6 @@
 """What a user gives a close by group: opening balances, and the period's actual cash flows."""
 
+import difflib
 import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -11,6 +12,7 @@ import pandas as pd
 from ...basis.sources import read_file
 from ...errors import InputError, suggest
 from ...inputs.overrides import plain_values
+from ...tables.cells import plain
 from ...tables.numbers import Between
 from ...tables.reader import read_table
 from ...tables.spec import FileSpec
@@ -54,6 +56,7 @@ class Given:
     content: bytes = b""
     rows: dict[Key, dict[str, float]] = attrs.Factory(dict)
     places: dict[Key, int] = attrs.Factory(dict)  # the row numbers
+    unread: list[str] = attrs.Factory(list)  # headers
 
     def of(self, book: str, group: str, groups: Collection[str]) -> dict[str, float]:
         """A group's figures. A book that has just one group need not name it."""
@@ -88,10 +91,10 @@ def read_given(source: Source | None, columns: Mapping[str, Between], books: Col
     needed = ("book", "csm")
     found = {key: (table.need if key in needed else table.find)(*own) for key, own in spellings.items()}
     headers = {key: header for key, header in found.items() if header}
-    for header in (header for header in table.headers if header not in headers.values()):
-        raise InputError(
-            f"{name} has a column `{header}`, which a close does not read. {suggest(header, columns)}"
-        )
+    unread = [header for header in table.headers if header not in headers.values()]
+    for header in unread:
+        for like in difflib.get_close_matches(plain(header), spellings.keys() - headers.keys(), 1, 0.7):
+            raise InputError(f"{name} has `{header}` but no `{like}`. Rename that column, or remove it.")
     if not headers.keys() & columns.keys():
         raise InputError(f"{name} holds no figures. Add some of these columns: {', '.join(columns)}.")
     keys = _keys(table, headers, books)
@@ -109,7 +112,7 @@ def read_given(source: Source | None, columns: Mapping[str, Between], books: Col
         key: {name: float(cells[at]) for name, cells in figures.items() if not np.isnan(cells[at])}
         for at, key in enumerate(keys)
     }
-    return Given(name, content, rows, dict(zip(keys, table.rows.tolist(), strict=True)))
+    return Given(name, content, rows, dict(zip(keys, table.rows.tolist(), strict=True)), unread)
 
 
 def _keys(table: Table, headers: Mapping[str, str], books: Collection[str]) -> list[Key]:

@@ -43,6 +43,11 @@ def closed_period(
     )
     books, moved, spanning, remarks = dict[str, ClosedBook](), [], set[Key](), list[str]()
     with collected([]) as warnings:
+        for given in (given for given in files.values() if given.unread):
+            note(
+                f"{given.source}: a close does not read {', '.join(f'`{each}`' for each in given.unread)}. "
+                "If that holds figures for it, give it one of the headers that the manual lists."
+            )
         sides = {name: [Side.of(run, name, *source) for run in (first, last)] for name in names}
         opening_economy, closing_economy = (_economy(pair[at] for pair in sides.values()) for at in (0, 1))
         closing_curve = curve_of(closing_economy.economy)

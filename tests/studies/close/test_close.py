@@ -264,7 +264,7 @@ def test_a_stored_close_is_final_and_guards_its_runs():
         ("balances", "book,group,csm\nmain,x,-1", "row 2.*csm"),
         ("balances", "book,group,csm,loss_component\nmain,x,1,1", "keep one"),
         ("balances", "book,group,csm,locked_in_rate\nmain,x,1,3", "locked_in_rate"),
-        ("actuals", "book,group,cliams\nmain,x,1", "does not read.*claims"),
+        ("actuals", "book,group,cliams\nmain,x,1", "has `cliams` but no `claims`"),
         ("actuals", "book,group,claims\nmain,z,1", "no group `z`"),
     ],
 )
