@@ -3,6 +3,7 @@
 MONTHS = 1800
 SCENARIOS = 100_000
 SCENARIOS_IN_A_TASK = 128  # it fixes the order in which totals are summed
+"""How many scenarios are projected, and have their totals held, at once."""
 EVENTS_OF_A_PRODUCT = 60
 EVENTS_IN_A_MONTH = 1000
 PARTS = 20_000  # of one contract, alive at once

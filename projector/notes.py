@@ -10,13 +10,17 @@ from typing import TypeVar
 from .errors import printable
 
 log = logging.getLogger("projector")
+"""The logger `projector`. Use `log.info` for mere information, and `note` for a warning."""
 _lists = contextvars.ContextVar[tuple[list[str], ...]]("lists", default=())
 _silent = contextvars.ContextVar("silent", default=False)
 T = TypeVar("T")
 
 
 def note(message: str) -> None:
-    """Warn the user of something that bears on a result. A run's warnings are stored with it."""
+    """Warn the user of something that bears on a result.
+
+    The `message` should name the cause and the remedy. It is stored with the run, and shown in its report.
+    """
     if not _silent.get():
         _keep(message := printable(message))
         log.warning("%s", message)

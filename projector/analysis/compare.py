@@ -18,7 +18,23 @@ VIEWS = ("kind", "input", "year", "policy")
 
 
 def compare(ledger: LedgerPath, run_a: str, run_b: str, *, by: str = "kind", top: int = 10) -> pd.DataFrame:
-    """Run B less run A: by kind, by year, for the `top` policies that moved most, or by input."""
+    """Show how the run `run_b` differs from the run `run_a`.
+
+    Args:
+        ledger: The path of the ledger.
+        run_a: The name of the run to start from.
+        run_b: The name of the other run. A what-if of `run_a` needs only its own name, such as "mass_lapse".
+        by: "kind" for each cash flow's present value, "year" for the net cash flows, "policy" for the
+            policies that moved most, or "input" for the settings and files that differ.
+        top: How many policies to list.
+
+    Returns:
+        A DataFrame with the columns `a` and `b`. Except by input, `change` is the second less the first.
+
+    Raises:
+        LedgerError: The ledger cannot be read, or has no such run.
+        InputError: `by` is none of these.
+    """
     with open_ledger(ledger) as opened:
         a = opened.run(run_a, beside=run_b)
         b = opened.run(run_b, beside=a.name)

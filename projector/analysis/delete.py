@@ -15,10 +15,19 @@ from .value import runs_named
 
 
 def delete(ledger: LedgerPath, run: str, *, with_what_ifs: bool = False) -> pd.DataFrame:
-    """Remove the run of exactly this name, and what only it used. Returns the rows of `runs` removed.
+    """Remove a run from a ledger, with the inputs that only it used. This cannot be undone.
 
-    Raises `LedgerError`, and removes nothing, while a close depends on the run, or a what-if does and
-    `with_what_ifs` is not set.
+    Args:
+        ledger: The path of the ledger.
+        run: The run's exact name.
+        with_what_ifs: Whether to remove its what-ifs too.
+
+    Returns:
+        The removed runs, as `runs` listed them.
+
+    Raises:
+        LedgerError: A close depends on the run, or a what-if does and `with_what_ifs` is not set. Nothing is
+            removed then.
     """
     path = Path(ledger)
     deletable(path, run, with_what_ifs)

@@ -27,11 +27,23 @@ _OUTSIDE = re.compile(r'^/|[\\:*?"<>|\x00-\x1f]|(^|/)\.\.(/|$)|^DataFrame \w+$')
 
 
 def export(ledger: LedgerPath, folder: str | os.PathLike[str], *, run: str | None = None) -> pd.DataFrame:
-    """Write a run's inputs, its product's source and a `run.toml` into a new or empty folder, and list them.
+    """Write a run's inputs, its product's source and a `run.toml` into a folder, from which it runs again.
 
     A base run comes with its what-ifs, and a what-if with its base. Policies are written as they were
     projected: joined, in plain units, with what was derived from dates, and without rows that were left out.
     No stored code is run, but running the new `run.toml` runs any source that it names.
+
+    Args:
+        ledger: The path of the ledger.
+        folder: A new or empty folder.
+        run: The run's name. The default is the latest base run.
+
+    Returns:
+        A DataFrame that lists each `file` and what it `holds`.
+
+    Raises:
+        InputError: The folder is not empty, or cannot be written.
+        LedgerError: The ledger cannot be read, or has no such run.
     """
     path = Path(folder)
     try:

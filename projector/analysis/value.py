@@ -37,7 +37,17 @@ GROUP BY runs.id ORDER BY runs.id
 
 
 def runs(ledger: LedgerPath) -> pd.DataFrame:
-    """The runs in a ledger, oldest first."""
+    """List the runs in a ledger, oldest first.
+
+    Args:
+        ledger: The path of the ledger.
+
+    Returns:
+        A DataFrame with each run's name, base, date, mode, number of policies and `net`.
+
+    Raises:
+        LedgerError: The file is missing, or is not a ledger.
+    """
     return runs_named(ledger, None)
 
 
@@ -58,12 +68,27 @@ def value(
     product: OwnProducts = None,
     as_run: bool = False,
 ) -> pd.DataFrame:
-    """Present values by total, policy, month, year, scenario, percentile, book, group, or a column.
+    """Give a stored run's present values or cash flows.
 
-    The column is a policy's or a rider's. By the name of the riders, such as `coverages`, each has a row.
-    `rate`, or a `curve` written as in a run file, replaces the discounting and nothing else.
-    For policies and riders that takes a replay: with `product` for your own, or with `as_run` of the source
-    that the ledger keeps. A replay that misses the stored values raises `LedgerError`.
+    Args:
+        ledger: The path of the ledger.
+        run: The run's name. The default is the latest base run.
+        by: "total", "policy", "month", "year", "scenario", "percentile", "book", "group", or a column of the
+            policies or their riders. The name of the riders, such as "coverages", gives a row for each rider.
+        rate: An annual effective rate at which to discount instead. Nothing but the discounting changes.
+        curve: A curve on which to discount instead, written as in a run file.
+        percentiles: The levels for `by="percentile"`, from 0 to 100.
+        product: The file or class of your own product. New discounting by policy or by a column replays the
+            policies, and so needs it.
+        as_run: Replay with the source that the ledger keeps, and so run its code.
+
+    Returns:
+        A DataFrame with a column for each cash flow, and `net`. By month or year these are undiscounted, and
+        otherwise they are present values. To save it, use the DataFrame's own `to_csv` or `to_excel`.
+
+    Raises:
+        InputError: The view is unknown, or both a rate and a curve are given.
+        LedgerError: There is no such run, or a replay misses the stored values.
     """
     check_one_source(product, as_run)
     if not isinstance(by, str):

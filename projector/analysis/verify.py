@@ -24,12 +24,22 @@ def verify(
     product: OwnProducts = None,
     as_run: bool = False,
 ) -> pd.DataFrame:
-    """The checks made on every run, or on one. Raises `LedgerError` if the ledger is damaged or edited.
+    """Check that a ledger is whole and unedited, and project some of its policies again.
 
-    A few policies of each book are projected again, or with `replay_all` every one: with `product` for your
-    own, or with `as_run` from the source that the ledger keeps. A replay's `result` is "changed" if it
-    differs because the product, the scenarios or Projector has, and "skipped" if it cannot be made. Both
-    are warned of.
+    Args:
+        ledger: The path of the ledger.
+        run: The name of one run. The default is to check them all.
+        replay_all: Replay every policy, and not only a few of each book.
+        product: The file or class of your own product.
+        as_run: Replay with the source that the ledger keeps, and so run its code.
+
+    Returns:
+        A DataFrame with a row for each check. A replay's `result` is "changed" if it differs because the
+        product, the scenarios or Projector has changed, and "skipped" if it cannot be made. Both give a
+        warning.
+
+    Raises:
+        LedgerError: The ledger is damaged or has been edited. The message lists the faults.
     """
     check_one_source(product, as_run)
     with open_ledger(ledger) as opened:

@@ -9,10 +9,14 @@ from ..tables.numbers import Vector
 
 
 class Curve(Protocol):
-    """A term structure of interest."""
+    """A term structure of interest.
+
+    Any object with the method `discount` is one. `Run.curve` gives a run's, and a function under the entry
+    point `projector.curves` returns one.
+    """
 
     def discount(self, months: Vector) -> Vector:
-        """The discount factor for each number of months from the valuation date."""
+        """Return the discount factor for each of an array of `months` from the valuation date."""
 
 
 @attrs.frozen
@@ -40,7 +44,10 @@ class ShiftedCurve:
 
 
 def spot_rates(discount: Vector, years: Vector) -> Vector:
-    """The annual effective spot rates that give these discount factors, for terms in years above 0."""
+    """Return the annual effective spot rates that give the factors in `discount`.
+
+    `years` holds the term of each, which must be above 0.
+    """
     return discount ** (-1 / years) - 1
 
 

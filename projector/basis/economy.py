@@ -15,7 +15,10 @@ _CACHE_BYTES = 192 * 2**20
 
 
 class Scenarios(Protocol):
-    """A numbered set of economic paths."""
+    """A numbered set of economic paths.
+
+    Any object with these members is one. A function under the entry point `projector.scenarios` returns it.
+    """
 
     @property
     def count(self) -> int:
@@ -26,10 +29,11 @@ class Scenarios(Protocol):
         """Whether paths 1 and 2, 3 and 4 and so on mirror each other."""
 
     def paths(self, numbers: NDArray[np.int64], months: int) -> Mapping[str, Vector]:
-        """Each named series, with a row for each path number (from 1) and a column for each month from 0.
+        """Return each series by name, with a row for each path in `numbers` and a column for each month.
 
-        A value must not depend on the other numbers or on `months`. A series may end early. `discount`, or
-        else `interest_rate` (annual effective, for the month ahead), replaces the curve on that path.
+        Paths count from 1, and months from 0. A value must not depend on the other numbers or on `months`. A
+        series may end early. `discount`, or else `interest_rate` (annual effective, for the month ahead),
+        replaces the curve on that path.
         """
 
 

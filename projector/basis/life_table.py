@@ -30,9 +30,11 @@ _NOT_SELECTED = (
 class LifeTable:
     """Mortality: yearly chances of dying. For incidence or turnover, use `AgeRates`.
 
+    In every method, `sex` is "M" or "F", `age` is the attained age, and `policy_year` counts completed years.
+    Without a policy year, a select table gives its ultimate rates. An age outside the table is an error.
+
     A table that reaches age 100, or ends with a rate of 1, is closed: its last age has a rate of 1, however
-    it is scaled. `age` is always the attained age, and `policy_year` counts completed years. An age outside
-    the table is an error.
+    it is scaled. `highest` is the most that a rate may be.
     """
 
     _closes: ClassVar[bool] = True
@@ -55,9 +57,10 @@ class LifeTable:
 
     @classmethod
     def from_rates(cls, rates: Mapping[Sex, Vector]) -> Self:
-        """From an array for each sex: a row for each attained age from 0, a column for each policy year.
+        """Make a table from `rates`, which has an array for each sex.
 
-        NaN marks a missing rate, and the last column serves later years.
+        An array has a row for each attained age from 0, and a column for each policy year. NaN marks a
+        missing rate, and the last column serves later years.
         """
         ages, columns = (max(each.shape[axis] for each in rates.values()) for axis in (0, 1))
         grid, edges = np.full((2, ages, columns), np.nan), np.tile([0.0, -1.0, -1.0], (2, 1))
@@ -83,7 +86,7 @@ class LifeTable:
         return attrs.evolve(self, yearly=grid.ravel(), monthly=monthly)
 
     def improved(self, sensitivity: Vector, trend: Vector) -> Self:
-        """Multiply each rate by exp(sensitivity[sex, age] × trend[path, sex, year]).
+        """Return the table with each rate times exp(`sensitivity`[sex, age] × `trend`[path, sex, year]).
 
         Men come first. Ages count from 0 and years from the valuation date, and the last of each repeats.
         Path 0 is the central one; any others belong to the run's scenarios, from 1.
@@ -108,8 +111,8 @@ class LifeTable:
     def require_ages(self, column: str, sex: Sex, first: int, last: int, issue_age: int = -1) -> None:
         """For a product's `check`: refuse a policy that needs ages `first` to `last` if the table lacks some.
 
-        Ages beyond a closed table's end are never reached, so they do no harm. With `issue_age`, the age in
-        policy year 0, a select table must also have each of those ages in its own policy year.
+        The message blames `column`. Ages beyond a closed table's end are never reached, so they do no harm.
+        With `issue_age`, a select table must also have each of those ages in its own policy year.
         """
         low, high = self.first_age(sex), self.last_age(sex)
         require(high >= 0, column, "the table has no rates for sex {}; add them", sex)
@@ -140,7 +143,7 @@ class LifeTable:
         factor: float = 1.0,
         months_ago: int = 0,
     ) -> float:
-        """The chance within a year, now and on this scenario, times `factor` and capped at 1.
+        """Return the chance within a year, now and on this scenario, times `factor` and capped at 1.
 
         `months_ago` is for an event that settles a period already past.
         """
@@ -157,7 +160,7 @@ class LifeTable:
         factor: float = 1.0,
         months_ago: int = 0,
     ) -> float:
-        """The chance within a month."""
+        """Return the monthly chance that compounds to `yearly`, with the same `factor` and `months_ago`."""
         if self._trend_years == 0 and factor == 1.0:
             self._heed(sim, policy_year)
             return self._cell(self._monthly, sex, age, policy_year)
@@ -191,7 +194,10 @@ class LifeTable:
 
 @attrs.frozen(eq=False, kw_only=True)
 class AgeRates(LifeTable):
-    """Other yearly chances by age, such as incidence or turnover. The table is never closed."""
+    """Other yearly chances by age, such as incidence or turnover.
+
+    It is written and used as a `LifeTable` is, but it is never closed.
+    """
 
     _closes: ClassVar[bool] = False
 
@@ -200,8 +206,8 @@ class AgeRates(LifeTable):
 class ByAge(AgeRates):
     """Yearly frequencies, amounts or chances by age. They may pass 1, and the table is never closed.
 
-    It is written as a life table is, or as one number for all ages. `yearly` gives the value itself, and
-    `monthly` reads it as a chance.
+    It is written as a life table is, or as one number for all ages, and has the methods of `LifeTable`.
+    `yearly` gives the value itself, and `monthly` reads it as a chance.
     """
 
     highest: ClassVar[float] = math.inf
@@ -210,7 +216,7 @@ class ByAge(AgeRates):
 
     @classmethod
     def from_setting(cls, value: Any, inputs: Inputs) -> Self:
-        """See the class."""
+        """One number for all ages, or whatever a life table may be."""
         if isinstance(value, str | dict):
             return super().from_setting(value, inputs)
         grid = np.full((_OLDEST + 1, 1), structure(value, Amount, inputs))
@@ -218,7 +224,7 @@ class ByAge(AgeRates):
 
     @classmethod
     def from_rates(cls, rates: Mapping[Sex, Vector]) -> Self:
-        """See `LifeTable`."""
+        """Make a table from `rates`, which has an array for each sex, as `LifeTable.from_rates` does."""
         chances = not any((each > 1.0).any() for each in rates.values())
         return attrs.evolve(super().from_rates(rates), chances=chances)
 
@@ -235,7 +241,10 @@ class ByAge(AgeRates):
         factor: float = 1.0,
         months_ago: int = 0,
     ) -> float:
-        """The chance within a month. A value that was given as more than 1 is an error."""
+        """Return the chance within a month, with `factor` and `months_ago` as for `yearly`.
+
+        A value that was given as more than 1 is an error.
+        """
         self._heed(sim, policy_year)
         chance = self._cell(self._monthly, sex, age, policy_year)
         require(chance <= 1.0, "", "the table is read as chances, but is above 1 at age {}; mend it", age)

@@ -41,8 +41,8 @@ class Lookup:
             bounds = Between(0, 1)
 
     A header `age` gives exact values, and `from_age` the lower edges of bands. The table does not vary along
-    an axis that the file leaves out, and a single number serves everywhere. `bounds` limits the values, also
-    under a what-if; by default they are 0 or more, and may pass 1.
+    any of its `axes` that the file leaves out, and a single number serves everywhere. `bounds` limits the
+    values, also under a what-if; by default they are 0 or more, and may pass 1.
     """
 
     axes: ClassVar[tuple[str, ...]] = ()
@@ -75,17 +75,20 @@ class Lookup:
         ).changed(1.0, 0.0)
 
     def at(self, first: float, second: float = _ABSENT, third: float = _ABSENT) -> float:
-        """The value at a point, given in the order of `axes`. A point that the file lacks is an error."""
+        """Return the value at the point `first`, `second`, `third`, given in the order of `axes`.
+
+        A point that the file lacks is an error.
+        """
         return float(self._values[self._cell(first, second, third)])
 
     def monthly(self, first: float, second: float = _ABSENT, third: float = _ABSENT) -> float:
-        """The monthly chance that compounds to the yearly chance at a point."""
+        """Return the monthly chance that compounds to the yearly one at `first`, `second`, `third`."""
         chance = float(self._monthly[self._cell(first, second, third)])
         require(chance >= 0.0, "", "the table is read as chances, but holds a value outside 0 to 1; mend it")
         return chance
 
     def covers(self, first: float, second: float = _ABSENT, third: float = _ABSENT) -> bool:
-        """Whether the table has a value at a point, for a product's `check`."""
+        """For a product's `check`: whether there is a value at `first`, `second`, `third`."""
         cell = self._find(first, second, third)
         return cell >= 0 and not math.isnan(self._values[cell])
 

@@ -43,7 +43,10 @@ def _filled(values: Sequence[float]) -> Vector:
 
 @attrs.frozen(eq=False)
 class ByYear:
-    """Numbers by policy year, from year 0. The last one repeats, and a single number serves every year."""
+    """Numbers by policy year, such as a scale of commission.
+
+    A run file gives a list from year 0, whose last value repeats; or one number for every year; or a file.
+    """
 
     _values: Vector
 
@@ -53,7 +56,7 @@ class ByYear:
         return cls(_filled(structure(value, tuple[float, ...], inputs)))
 
     def at(self, year: int) -> float:
-        """The value for a completed policy year."""
+        """The value for a policy `year`, counted from 0."""
         require(whole(year) >= 0, "", "policy year {} is before issue", year)
         return float(self._values[min(year, len(self._values) - 1)])
 
@@ -64,7 +67,11 @@ class ByYear:
 
 @attrs.frozen(eq=False)
 class PerPolicy:
-    """A number that may differ by policy: one for all, a keyed file, `{ column }` or `{ fit }`."""
+    """A number that may differ from one policy to the next.
+
+    A run file gives one number for all, a keyed file, `{ column = "…" }` to take it from the policy file, or
+    `{ fit = "…" }` to predict it from a saved fit.
+    """
 
     _slot: int
     _factor: float
@@ -72,7 +79,7 @@ class PerPolicy:
 
     @classmethod
     def from_setting(cls, value: Any, inputs: Inputs) -> Self:
-        """See the class."""
+        """A number, a file, `{ column }` or `{ fit }`."""
         if not isinstance(value, dict) or "file" in value:
             return cls(-1, 0.0, structure(value, float, inputs))
         if "column" not in value:
@@ -149,7 +156,7 @@ class Rates:
         return cls(yearly, yearly, plain, own, path.ravel(), path.shape[1]).changed(given.scale, 0.0)
 
     def yearly(self, sim: Sim, year: int, factor: float = 1.0, months_ago: int = 0) -> float:
-        """The chance within a year, times `factor` and capped at 1.
+        """Return the chance within a policy `year`, counted from 0, times `factor` and capped at 1.
 
         `months_ago` is for an event that settles a period already past.
         """
@@ -163,7 +170,7 @@ class Rates:
         return min(rate * factor, 1.0)
 
     def monthly(self, sim: Sim, year: int, factor: float = 1.0, months_ago: int = 0) -> float:
-        """The chance within a month."""
+        """Return the monthly chance that compounds to `yearly`, with the same `factor` and `months_ago`."""
         if self._plain and factor == 1.0 and whole(year) >= 0:
             return float(self._monthly[min(year, len(self._monthly) - 1)])
         return to_monthly(self.yearly(sim, year, factor, months_ago))
@@ -184,7 +191,11 @@ class _GrowthSince:
 
 @attrs.frozen(eq=False)
 class Growth:
-    """A yearly rate of growth, such as inflation, with its index for each month."""
+    """A yearly rate of growth, such as inflation.
+
+    `rate` is annual effective. Multiply an amount by `index(sim.month)`, so that a what-if which starts later
+    does not change the growth before it.
+    """
 
     rate: float
     _index: Vector
@@ -212,14 +223,17 @@ class Growth:
         return self._at(max(self.rate * factor + shift, -0.99), self._index[0])
 
     def following(self, earlier: Self, month: int) -> Self:
-        """This rate from `month` on, so that a what-if does not rewrite the growth before it."""
+        """Return growth that is `earlier` until `month`, and at this rate from then on."""
         later = earlier._index[month] / self._index[0] * self._index[: len(self._index) - month]
         return type(self)(self.rate, np.concatenate([earlier._index[:month], later]))
 
 
 @attrs.frozen(eq=False)
 class Budget:
-    """Cash that a book's contracts share through `sim.take`. A book with one runs sampled, under SimPy."""
+    """Cash that a book's contracts share through `sim.take`.
+
+    `amount` is what there is at the start. A book with a budget runs in sampled mode, under SimPy.
+    """
 
     amount: float
 

@@ -36,7 +36,10 @@ class SettingError(InputError):
 
 @contextlib.contextmanager
 def under(*keys: str) -> Iterator[None]:
-    """Add keys to the address of any `InputError` raised inside."""
+    """Use in a `with` statement, to put `keys` before the key that any `InputError` inside it names.
+
+    Under `under("lapse")`, a fault in the key `scale` is reported at `lapse.scale`.
+    """
     try:
         yield
     except SettingError as error:

@@ -45,7 +45,15 @@ class Files:
 
 @attrs.define(kw_only=True)
 class Inputs:
-    """What a source of assumptions may know of its run."""
+    """What an assumption, a curve or a fit may know of its run, and its way to read files.
+
+    Projector passes one in. The ledger keeps every file that is read through it, and its methods raise
+    `InputError` for a wrong file or value.
+
+    Attributes:
+        valuation_date: The date of month 0.
+        seed: The run's seed, for `normals` and `uniforms`.
+    """
 
     valuation_date: datetime.date = attrs.Factory(datetime.date.today)
     seed: int = 0
@@ -60,17 +68,24 @@ class Inputs:
         return self._economy.count if self._economy else 1
 
     def series(self, name: str, months: int) -> Vector | None:
-        """A series of the run's scenarios: a row for each, or one that all share; NaN where it ends."""
+        """Return the first `months` of the scenarios' series `name`, or None if they have no such series.
+
+        It has a row for each scenario, or one that all share, and is NaN where the series has ended.
+        """
         return self._economy.series(name, months) if self._economy else None
 
     def read(self, name: str, fetch: Callable[[], bytes] | None = None) -> bytes:
-        """A file named relative to the run file, or what `fetch` gives for a name such as `soa:2749`."""
+        """Return the bytes of the file `name`, which is relative to the run file.
+
+        For a name that is not a file, such as `soa:2749`, pass a function `fetch` that gives them.
+        """
         return self._files.read(name, fetch)
 
     def table(self, spec: FileSpec | str, expected: Collection[str] = (), *, numeric: bool = False) -> Table:
-        """A table in any format. `expected` headers help to find the header row and the sheet.
+        """Read a `Table` from a file in any format. `spec` is its name, or a `FileSpec`.
 
-        `numeric` speeds up a long file of numbers; leading zeros are then lost.
+        The `expected` headers help to find the header row and the sheet. `numeric` speeds up a long file of
+        numbers, but leading zeros are then lost.
         """
         spec = FileSpec(file=spec) if isinstance(spec, str) else spec
         if not spec.file:
@@ -88,21 +103,21 @@ class Inputs:
         return self._selection.rows(table, axes, values) if self._selection else table
 
     def toml(self, name: str) -> dict[str, Any]:
-        """A TOML file, such as a saved fit."""
+        """Read the TOML file `name`, such as a saved fit, into a dict."""
         return parse_toml(self.read(name), name)
 
     def setting(self, value: Any, hint: type[Setting]) -> Setting:
-        """A value of the run file as a type, strictly."""
+        """Return a `value` of the run file as the type `hint`. No value is coerced."""
         made: Setting = structure(value, hint, self)
         return made
 
     def fields(self, value: Any, cls: type[Setting]) -> Setting:
-        """An attrs class from a table of its fields, even if it has a `from_setting` of its own."""
+        """Make the attrs class `cls` from a dict `value` of its fields, passing over its `from_setting`."""
         made: Setting = structure_fields(value, cls, self)
         return made
 
     def per_policy(self, compute: Callable[[Table], Vector]) -> int:
-        """Have a number worked out for each policy from the policy file's columns. Returns its slot."""
+        """Have `compute` work out a number for each policy from their `Table`, and return its slot."""
         self._per_policy.append(compute)
         return len(self._per_policy) - 1
 

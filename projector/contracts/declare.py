@@ -21,10 +21,14 @@ _definitions = itertools.count()
 
 @attrs.frozen
 class CashFlow:
-    """A kind of payment, signed from the insurer's side: income is positive.
+    """A sort of payment, signed from the insurer's side, so that income is positive.
 
-    `at` is how far into its month it falls, from 0 to 1. The amount stays in its month in every table, and
-    only its discounting changes. A book's `timing` overrides it.
+    Define it outside the product's class, and record amounts with `sim.post`.
+
+    Attributes:
+        name: One word, which heads its column in results.
+        at: How far into its month it falls, from 0 to 1. The amount stays in its month in every table, and
+            only its discounting changes. A book's `timing` overrides it.
     """
 
     name: str
@@ -34,12 +38,15 @@ class CashFlow:
 
 @attrs.frozen
 class Measure:
-    """A quantity that is recorded but stays out of `net`.
+    """A quantity that is recorded with `sim.post`, but stays out of `net`.
 
-    A policy's figure is the plain sum of its postings, or their present value if `discounted`.
-    A `level` (policies in force, a reserve) is shown for a year as it stood in the year's first month.
-    A `hidden` one is not recorded, and costs nothing, unless `@contract(leading=…)` lists it.
-    An `amount` is money, which a report may show in thousands or millions. Others are shown in full.
+    Attributes:
+        name: One word, which heads its column in results.
+        discounted: Whether a policy's figure is the present value of its postings, and not their plain sum.
+        level: Whether it is shown for a year as it stood in the year's first month, as policies in force are.
+        amount: Whether it is money, which a report may show in thousands or millions. Others are shown in
+            full.
+        hidden: Whether it is left unrecorded, at no cost, unless `@contract(leading=…)` lists it.
     """
 
     name: str
@@ -52,7 +59,11 @@ class Measure:
 
 @attrs.frozen
 class Series:
-    """A named monthly series that scenarios may carry, such as `equity_return`."""
+    """A monthly series that scenarios may carry, for `sim.read`.
+
+    Define it outside the product's class. Its `name` is the header in a scenario file, such as
+    `equity_return`.
+    """
 
     name: str
 
@@ -70,10 +81,16 @@ class RuleBroken(Exception):
 
 
 def require(condition: bool, column: str, message: str, *values: object) -> None:
-    """Refuse the policy unless `condition` holds. `values` fill the `{}` of `message`.
+    """Refuse the policy unless a condition holds.
 
-    `column` is the policy column at fault, or "" if there is none. In `check` it may be an assumption, and
-    then the book is refused.
+    In `check` the policy becomes a bad row. In an event, the run stops with an error that names the policy.
+
+    Args:
+        condition: What must be true.
+        column: The policy column at fault, or "" if there is none. In `check` it may be an assumption, and
+            then the whole book is refused.
+        message: What is wrong, and how to mend it.
+        values: What fills each `{}` of the message.
     """
     if not condition:
         raise RuleBroken(column, message.format(*values))
@@ -86,20 +103,35 @@ def whole(number: int) -> int:
 
 
 def column(*, default: Any = attrs.NOTHING, aliases: Sequence[str] = ()) -> Any:
-    """A policy column that also answers to other headers. A bare annotation is a column too."""
+    """Declare a column of the policy file that also answers to other headers.
+
+    A bare annotation, such as `term: int`, is a column too.
+
+    Args:
+        default: Its value where the file lacks the column or the cell is blank. Without one it is required.
+        aliases: The other headers, in any case or spacing.
+    """
     return attrs.field(default=default, metadata={"aliases": tuple(aliases)})
 
 
 def state(default: Any, *, init: Literal[False] = False) -> Any:
-    """A value that the contract keeps for itself as it goes. It shows in the trail."""
+    """Declare a value that the contract keeps for itself as it goes. It shows in the trail.
+
+    Args:
+        default: Its value before `begin` runs.
+        init: Leave this out. It tells type checkers that the field is not read from a file.
+    """
     return attrs.field(default=default, init=init, metadata={"role": "state"})
 
 
 def riders(*, init: Literal[False] = False) -> Any:
-    """The contract's riders, as in `coverages: tuple[Coverage, ...] = riders()` for a `@rider` class.
+    """Declare the contract's riders, as in `coverages: tuple[Coverage, ...] = riders()`.
 
     The field's name is also the key of the book that names their file and holds their assumptions. Within a
-    month their events come just before the contract's first chance event.
+    month their events come just before the contract's first decrement or chance event.
+
+    Args:
+        init: Leave this out. It tells type checkers that the field is not a column.
     """
     return attrs.field(default=(), init=init, metadata={"role": "riders"})
 
@@ -125,12 +157,16 @@ def assumption(
     priced_as: Any = None,
     unless: Mapping[str, Any] | None = None,
 ) -> Any:
-    """A key of the book in the run file. `default` is written as it would be there.
+    """Declare a key of the book in the run file. The field's annotation says how it is read.
 
-    `risk` lets valuation shock it. `pricing` marks it as part of the tariff, which no what-if may change.
-    `same_as` names the assumption whose value in the base run is the default. `priced_as` is what the
-    tariff assumes in its place: a value, or the name of another assumption. Rows whose columns have the
-    values in `unless` never read it, and so need no row of a keyed file.
+    Args:
+        default: Its value where the book leaves it out, written as in a run file. Without one it is required.
+        risk: The risk under which valuation may shock it, such as "mortality", "lapse" or "expense".
+        pricing: Whether it is part of the tariff, which no what-if may change.
+        same_as: The name of another assumption, whose value in the base run is the default.
+        priced_as: What the tariff assumes in its place: a value, or the name of another assumption.
+        unless: Values of columns. Rows that have them never read the assumption, and so need no row of a
+            keyed file.
     """
     assumed = Assumed(default, risk, pricing, same_as, priced_as, dict(unless or {}))
     return attrs.field(metadata={"role": "assumption", "assumed": assumed})
@@ -176,16 +212,28 @@ def _event(timing: Timing) -> Callable[[Handler], Handler]:
 def every(
     *, months: Months, start: Months | None = 0, name: str | None = None
 ) -> Callable[[Handler], Handler]:
-    """An event that recurs from month `start`.
+    """Make a method an event that recurs.
 
-    A start in the past keeps its rhythm, so `start` may be the month of issue. With `start=None` the event
-    waits for `sim.schedule`. `name` replaces the method's name in trails and what-ifs.
+    Args:
+        months: The months from one time to the next: a number, or a method of `(self, sim)`.
+        start: The first month, given in the same way. It may be past, as the month of issue is, and the event
+            then keeps to the same cycle. With None, the event waits for `sim.schedule`.
+        name: Its name in trails and what-ifs. The default is the method's.
+
+    Raises:
+        ProductError: `months` is not a whole number above 0, or the method is already an event.
     """
     return _event(Timing("certain", start, months, name=name))
 
 
 def scheduled(*, month: Months | None = None, name: str | None = None) -> Callable[[Handler], Handler]:
-    """An event that fires once in `month` (never, if that is past), or when `sim.schedule` says."""
+    """Make a method an event that happens once.
+
+    Args:
+        month: Its month: a number, or a method of `(self, sim)`. If that is past, it never happens. With
+            None, the event waits for `sim.schedule`.
+        name: Its name in trails and what-ifs. The default is the method's.
+    """
     return _event(Timing("certain", month, None, name=name))
 
 
@@ -198,15 +246,21 @@ def decrement(
     risk: Risk | None = None,
     covers: Covers | None = None,
 ) -> Callable[[Handler], Handler]:
-    """A chance event that ends the contract, or on a rider that rider alone.
+    """Make a method an event that may happen, and that ends the contract. On a rider it ends only the rider.
 
-    `chance` is a method that gives the chance at one turn, and turns come every `months` from `start`. With
-    `months=None` there is a single turn. `risk` lets a shock such as the mass lapse find the event.
+    Args:
+        chance: A method of `(self, sim)` that gives the probability, each time that the event falls due.
+        months: The months from one such time to the next, as for `every`. With None it falls due only once.
+        start: The first month, as for `every`.
+        name: Its name in trails and what-ifs. The default is the method's.
+        risk: The risk that it stands for, by which a shock such as the mass lapse finds it.
+        covers: Which months a chance stands for, so that a what-if on some of them changes that share of it.
+            "period" is the one in which it falls due, such as months 0 to 11. "past" is the one that has just
+            ended, and is the default if `start` equals `months`. "moment" is for a choice that is made on the
+            day.
 
-    Where a turn stands for several months, a what-if on some of them changes that share of the chance.
-    `covers` says which they are: the "period" of the projection that holds the turn, such as months 0 to 11;
-    the "past" one, which ends at the turn and is the default if `start` equals `months`; or only the
-    "moment" of the turn, as for a choice that is made on a renewal date.
+    Raises:
+        ProductError: `chance` is not a method, or another argument is wrong.
     """
     return _event(Timing("decrement", start, months, chance, name, risk, covers))
 
@@ -221,10 +275,11 @@ def chance_event(
     risk: Risk | None = None,
     covers: Covers | None = None,
 ) -> Callable[[Handler], Handler]:
-    """A chance event after which the contract goes on.
+    """Make a method an event that may happen, and after which the contract goes on.
 
-    If it changes the contract, expected mode follows both outcomes, and joins them when they are alike again.
-    With `once` it happens at most once in a life. The other arguments are those of `decrement`.
+    If it changes the contract, expected mode follows both outcomes, and merges them when they are alike
+    again. With `once` it happens at most once in a life. `chance`, `months`, `start`, `name`, `risk` and
+    `covers` are as for `decrement`.
     """
     return _event(Timing("once" if once else "repeated", start, months, chance, name, risk, covers))
 
@@ -271,18 +326,25 @@ def contract(
     opens_with: str | None = None,
     outside_general_model: str | None = None,
 ) -> Any:
-    """Make a class a product.
+    """Make a class a product. Write `@contract`, or `@contract(…)` with any of the keys below.
 
-    The kinds in `leading` come first in results, and the others follow in the order of their definitions.
-    The other arguments are for valuation. `reserve` is the measure that holds the book reserve, and
-    `pricing_rate` the column or assumption that holds the tariff's interest rate. `boundary` gives the values
-    of assumptions under which a projection stops at the contract boundary of IFRS 17. `fund` is the column
-    that holds the holder's own fund, if that stays out of `net`.
+    Args:
+        cls: The class, which Python passes.
+        reserve: The measure that holds the book reserve.
+        pricing_rate: The column or assumption that holds the tariff's interest rate.
+        leading: The cash flows and measures that come first in results. The others follow in the order of
+            their definitions.
+        boundary: The values of assumptions under which a projection stops at the contract boundary of IFRS
+            17.
+        fund: The column that holds the holder's own fund, if that stays out of `net`.
+        indexed: For each rate of growth, the assumptions and columns that it makes grow from the valuation
+            date.
+        opens_with: The first event that a valuation date still has ahead of it, if earlier ones settle the
+            time just ended.
+        outside_general_model: The reason why the general model of IFRS 17 does not apply.
 
-    The last three are for `movement` and `close`. `indexed` gives, for a rate of growth, the assumptions and
-    columns that it makes grow from the valuation date. `opens_with` names the first event that a valuation
-    date still has ahead of it, if earlier ones settle the time just ended. `outside_general_model` says why
-    the general model of IFRS 17 does not apply.
+    Raises:
+        ProductError: The class is declared wrongly. Most faults are found when a run first loads it.
     """
     given: dict[str, Any] = {"reserve": reserve, "pricing_rate": pricing_rate, "leading": leading}
     given |= {"boundary": boundary, "fund": fund, "indexed": indexed, "opens_with": opens_with}
@@ -298,11 +360,11 @@ def contract(
 
 @dataclass_transform(kw_only_default=True, field_specifiers=(column, state))
 def rider(cls: Class, /) -> Class:
-    """Make a class a rider: a row of a second file that belongs to a contract, which holds it in `riders()`.
+    """Make the class `cls` a rider: a row of a second file, which a contract holds in its field `riders()`.
 
-    It has columns, state, assumptions and events as a contract has, but its events, their chances and months,
-    and `begin` take `(self, policy, sim)`, and `check` takes `(self, policy)`. In its events `sim.end()` ends
-    the rider alone.
+    It has columns, state, assumptions and events as a contract has. Its events, their chances and months, and
+    `begin` take `(self, policy, sim)`, and `check` takes `(self, policy)`. In its events `sim.end()` ends the
+    rider alone.
     """
     made = _with_fields(cls)
     setattr(made, "_rider", True)  # noqa: B010

@@ -57,10 +57,10 @@ def id_keys(ids: Any) -> NDArray[np.uint64]:
 
 
 def uniforms(seed: int, stream: str, paths: Sequence[int] | NDArray[np.int64], steps: int) -> Vector:
-    """Uniform draws, one row for each path number.
+    """Return uniform draws, with a row for each of the `paths` and a column for each of the `steps`.
 
-    A draw depends on the seed, the stream's name, its path and its step, so path k is the same whatever
-    the count and the horizon.
+    A draw depends only on the `seed`, the name of the `stream`, its path's number and its step. So path k is
+    the same whatever the count and the horizon.
     """
     keys = mix(mix(name_key(stream), seed), np.asarray(paths).astype(np.uint64))
     draws: Vector = uniform(keys[:, None], np.arange(steps, dtype=np.uint64))
@@ -68,7 +68,10 @@ def uniforms(seed: int, stream: str, paths: Sequence[int] | NDArray[np.int64], s
 
 
 def normals(seed: int, stream: str, paths: Sequence[int] | NDArray[np.int64], steps: int) -> Vector:
-    """Standard normal draws, keyed as `uniforms` are."""
+    """Return standard normal draws, with a row for each of the `paths` and a column for each of the `steps`.
+
+    They depend on the `seed` and the `stream` as those of `uniforms` do.
+    """
     from scipy.special import ndtri
 
     return np.asarray(ndtri(uniforms(seed, stream, paths, steps)))

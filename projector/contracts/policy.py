@@ -18,9 +18,9 @@ class MonthsSince:
     """Marks a float column that is worked out from a date in the policy file.
 
     `Annotated[float | None, MonthsSince("start_date", "issue_date")] = None` holds the months, with their
-    fraction, from the first of these dates that a row fills in to the valuation date. It is negative for a
-    later date, and takes its default where the row has none. Two month ends are whole months apart.
-    With `age=True` it is an age on the book's `age_basis`, and so 6 months more on the nearest birthday.
+    fraction, from the first of these `dates` that a row fills in to the valuation date. It is negative for a
+    later date, and takes its default where the row has none. Two month ends are whole months apart. With
+    `age`, it is an age on the book's `age_basis`, and so 6 months more on the nearest birthday.
     """
 
     dates: tuple[str, ...]
@@ -36,17 +36,25 @@ class Policy:
 
     A product may declare one of these columns again, to require it, to change its default, or to give
     `status` other options. Its own `premium` column, if it has one, holds one instalment.
+
+    Attributes:
+        duration: The months since issue. It is negative if the policy is still to be issued.
+        term: The years of cover, or None for life.
+        premium_term: The years of premiums, or None for the whole term.
+        premium_every: The months between instalments, or 0 for a single premium.
+        status: "active", "waived" or "paid_up".
+        due_offset: The part of a month from its start to the policy's due day, worked out from dates.
+        term_shortfall: The months from the maturity date to the next anniversary, worked out from dates.
     """
 
-    duration: Annotated[int, Between(-1200, 1800)]  # months since issue; negative if still to be issued
-    term: _Years | None = None  # None is for life
-    premium_term: _Years | None = None  # None is the whole term
-    premium_every: Annotated[int, Between(0, 120)] = 1  # months between instalments; 0 is a single premium
+    duration: Annotated[int, Between(-1200, 1800)]
+    term: _Years | None = None
+    premium_term: _Years | None = None
+    premium_every: Annotated[int, Between(0, 120)] = 1
     status: Literal["active", "waived", "paid_up"] = "active"
 
-    # These two come from dates, and are in months.
-    due_offset: Annotated[float, Between(0, 1)] = 0.0  # from the start of a month to the policy's due day
-    term_shortfall: Annotated[float, Between(0, 12)] = 0.0  # from the maturity date to the next anniversary
+    due_offset: Annotated[float, Between(0, 1)] = 0.0
+    term_shortfall: Annotated[float, Between(0, 12)] = 0.0
 
     @property
     def years_of_cover(self) -> int:
@@ -92,7 +100,7 @@ class Policy:
         return self.instalment_due_in(self.policy_month(sim))
 
     def instalment_due_in(self, month: int) -> bool:
-        """The same for any policy month, counted from 0 at issue."""
+        """Whether an instalment falls due in a policy `month`, counted from 0 at issue."""
         if month < 0 or month >= self.premium_months or self.status == "paid_up":
             return False
         return self.premium_every <= 1 or month % self.premium_every == 0
@@ -106,7 +114,7 @@ class Policy:
         return min(max(self.months_left - sim.month, 0.0), 1.0)
 
     def while_covered(self, sim: Sim, chance: float) -> float:
-        """A monthly chance, cut down to the part of this month that is covered."""
+        """Return a monthly `chance`, cut down to the part of this month that is covered."""
         last = math.floor(self.months_left)
         share = self.months_left - last
         # Telling the time through `years_since` lets compiled code keep the chance for a year.

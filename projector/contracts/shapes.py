@@ -19,10 +19,15 @@ class Native:
 
 
 Sex = Literal["M", "F"]
+"""The type of a column that is "M" or "F". A file may also write `male`, `남자` and the like."""
 Age = Annotated[int, Between(0, 130)]
+"""The type of a whole number of years from 0 to 130."""
 Amount = Annotated[float, Between(0)]
+"""The type of an amount of money that is 0 or more."""
 Rate = Annotated[float, Between(-0.5, 0.99)]
+"""The type of an annual rate of interest or growth, as a fraction from −0.5 to 0.99."""
 Share = Annotated[float, Between(0, 1)]
+"""The type of a fraction from 0 to 1."""
 
 LONGEST_ARRAY = 2048
 

@@ -19,10 +19,25 @@ def load(
     workers: int | None = None,
     cluster: str | None = None,
 ) -> Run:
-    """Read and validate a run file, or a dict of the same form in which tables may be DataFrames.
+    """Read and validate a run, without projecting it.
 
-    `set` changes values by dotted key. A pricing basis that defaults to a changed assumption keeps the
-    file's value.
+    Args:
+        source: The path of a run file, or a dict of the same form in which a DataFrame may stand for a file.
+        set: Values to change, by dotted key, such as `{"books.main.lapse": 0.05}`. A pricing basis that
+            defaults to a changed assumption keeps the file's value.
+        mode: "expected" or "sampled", in place of the file's.
+        seed: The seed of every random draw, in place of the file's.
+        skip_bad_rows: Leave bad rows out and record them, where the default is to stop.
+        engine: "simpy", "compiled", or "auto" to choose by the size of the run.
+        workers: The number of cores to use. The default is all of them.
+        cluster: The address of a Dask scheduler, or "local".
+
+    Returns:
+        A `Run`, for `project`, `run` or `study`. Its policies are read when they are first needed.
+
+    Raises:
+        InputError: A key or a file is wrong. The message says which, and how to mend it.
+        ProductError: A product is declared wrongly.
     """
     overrides = dict(set or {}) | {
         key: value for key, value in (("mode", mode), ("seed", seed)) if value is not None

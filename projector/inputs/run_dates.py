@@ -11,10 +11,11 @@ _DATES = ("issue_date", "birth_date", "hire_date", "maturity_date")
 
 
 def policy_dates(run: Run, book: str) -> dict[str, "pd.Series[pd.Timestamp]"]:
-    """Those of `issue_date`, `birth_date`, `hire_date` and `maturity_date` that a book's product reads.
+    """Return the dates of the policies in one `book` of a `run`, as a dict of pandas Series.
 
-    Each is in the order of `run.policies(book)`, and is named after its column there. A cell that holds no
-    date is missing.
+    It has those of `issue_date`, `birth_date`, `hire_date` and `maturity_date` that the product reads. Each
+    is in the order of `run.policies(book)`, and is named after its column there. A cell that holds no date is
+    missing.
     """
     headers, policies = contents_of(run).books[book].policies().headers, run.policies(book)
     order, found = run.setting(f"books.{book}.policies.date_order"), {}

@@ -60,7 +60,10 @@ class Contents:
 
 @attrs.frozen(eq=False)
 class Run:
-    """A validated run. It never changes: its methods give new runs."""
+    """A validated run, which `load` gives.
+
+    It never changes. Its methods give new runs, which `project`, `run` and `study` all take.
+    """
 
     _contents: Contents
 
@@ -91,7 +94,10 @@ class Run:
         return self._contents.economy.count
 
     def setting(self, key: str) -> Any:
-        """The value of a dotted key, or None. Top-level keys and assumptions have their defaults."""
+        """Return the value of a dotted `key` as it is written, such as "books.main.lapse", or None.
+
+        Top-level keys and assumptions that the file leaves out have their defaults.
+        """
         books = {
             name: self._contents.document["books"][name] | book.timelines.given
             for name, book in self._contents.books.items()
@@ -104,18 +110,21 @@ class Run:
         return None if parts else value
 
     def assumption(self, book: str, name: str) -> Any:
-        """One of a book's assumptions, as its product sees it before any what-if.
+        """Return the assumption `name` of a `book`, as its product sees it before any what-if.
 
         Raises `InputError` if it comes from a keyed file and differs between the book's policies.
         """
         return self._contents.books[book].assumption(name)
 
     def policies(self, book: str) -> pd.DataFrame:
-        """A book's readable policies: the product's columns, typed, and the file's others as text."""
+        """Return a `book`'s policies as a DataFrame: the product's columns, typed, and the others as text.
+
+        Raises `InputError` if the file has bad rows, unless the run skips them.
+        """
         return pd.concat(self._readable(book).chunks).reset_index(drop=True)
 
     def table(self, book: str) -> Table:
-        """The same policies as a `Table`, whose errors name the file and its rows."""
+        """Return a `book`'s policies as a `Table`, whose errors name the file and its rows."""
         policies = self._readable(book)
         return as_table(pd.concat(policies.chunks), policies.source, policies.headers)
 
@@ -129,7 +138,7 @@ class Run:
         return policies
 
     def only(self, *books: str) -> "Run":
-        """The run without its other books."""
+        """Return the run with just the named `books`."""
         return self._part({book: self._contents.document["books"][book] for book in books})
 
     def riders(self, book: str) -> pd.DataFrame:
@@ -157,12 +166,19 @@ class Run:
         )
 
     def changed(self, settings: Mapping[str, Any]) -> "Run":
-        """The run as if its file held these values, by dotted key; None removes a key. It is repriced."""
+        """Return the run as if its file held these `settings`, by dotted key. None removes a key.
+
+        Unlike a what-if, this also changes the tariff. Raises `InputError` for a wrong key or value.
+        """
         document = _edited(self._contents.document, settings, self._contents.cache)
         return derived(self, document, self._contents.what_if, checked=self._contents.checked)
 
     def what_if(self, changes: str | Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> "Run":
-        """The run under a further what-if: the name of one in its file, or its keys as a dict or dicts."""
+        """Return the run under a further what-if, which changes experience and leaves the tariff alone.
+
+        `changes` is the name of a what-if in the run file, or its keys as a dict or a list of dicts, such as
+        `{"scale": {"lapse": 1.5}}`. Raises `InputError` for an unknown name or key.
+        """
         keys: tuple[str, ...] = ("what_if",)
         if isinstance(changes, str):
             if changes not in self._contents.settings.what_ifs:

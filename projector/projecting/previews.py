@@ -26,7 +26,20 @@ def _within(name: str, number: int, most: int) -> int:
 
 
 def curve(source: Source | Run, *, years: int = 100, **options: Any) -> pd.DataFrame:
-    """A run's curve by year: the spot rate, the forward rate of the past year, and the discount factor."""
+    """Show the curve that a run discounts on.
+
+    Args:
+        source: A run file, a dict of the same form, or a `Run`.
+        years: The last term to show, up to 300.
+        options: Any of the options of `load`.
+
+    Returns:
+        A DataFrame with each `year`, its `spot` rate, the `forward` rate of the year that ends then, and the
+        `discount` factor. Rates are annual effective.
+
+    Raises:
+        InputError: The run file or its curve is wrong.
+    """
     year = np.arange(_within("years", years, 300) + 1)
     discount = loaded(source, options).curve.discount(12 * year.astype(float))
     spot, forward = spot_rates(discount[1:], year[1:].astype(float)), discount[:-1] / discount[1:] - 1
@@ -34,10 +47,20 @@ def curve(source: Source | Run, *, years: int = 100, **options: Any) -> pd.DataF
 
 
 def scenarios(source: Source | Run, *, months: int = 600, test: bool = False, **options: Any) -> pd.DataFrame:
-    """A run's scenarios, in the form that a scenario file takes; or with `test`, their martingale test.
+    """Give a run's economic scenarios, or test that they are risk-neutral.
 
-    The test sets the mean discounted value of a bond, and of 1 in equities, against today's price at each
-    year end. On risk-neutral scenarios each `z` is an error in standard errors.
+    Args:
+        source: A run file, a dict of the same form, or a `Run`.
+        months: The last month to give.
+        test: Give the martingale test instead. It sets the mean discounted value of a bond, and of 1 in
+            equities, against today's price at each year end, and `z` is the difference in standard errors.
+        options: Any of the options of `load`.
+
+    Returns:
+        A DataFrame in the form that a scenario file takes: `scenario`, `month`, and a column for each series.
+
+    Raises:
+        InputError: The run has no scenarios.
     """
     economy = contents_of(loaded(source, options)).economy
     if economy.scenarios is None:
@@ -77,9 +100,19 @@ def _martingale_test(paths: dict[str, Vector], prices: Vector, antithetic: bool)
 
 
 def table(source: Any = None, *, search: str | None = None, **keys: Any) -> pd.DataFrame:
-    """A life table's yearly rates by attained age; or the published tables that match the words of `search`.
+    """Show a life table as a run would use it, or search the published tables.
 
-    `source` is written as in a run file, and `keys` such as `sheet`, `year` or `rows` are added to it.
+    Args:
+        source: The table as a run file would give it, such as "soa:2749" or a file's name.
+        search: Words to look for in the catalogue of published tables, in place of `source`.
+        keys: Further keys of the life table, such as `sheet`, `year` or `rows`.
+
+    Returns:
+        A DataFrame of yearly rates by attained age, or a list of the tables that match.
+
+    Raises:
+        InputError: The table cannot be read as chances by age, or both or neither of `source` and `search`
+            are given.
     """
     if (source is None) == (search is None):
         raise InputError("Give a table to show, such as soa:2749, or words to --search for.")

@@ -23,7 +23,10 @@ _MEASURES = ("discounted_measure", "measure")
 
 
 class Projection:
-    """The results of `project`. Over several scenarios, each figure is their mean."""
+    """The results of `project`, held in memory. You do not make one yourself.
+
+    Over several scenarios, each figure is their mean. A notebook shows its present values.
+    """
 
     def __init__(self, run: Run) -> None:
         kinds = {
@@ -57,7 +60,10 @@ class Projection:
         return [f"{words}."], {"present values": self.value("book")}
 
     def value(self, by: str = "total", *, percentiles: Sequence[float] = PERCENTILES) -> pd.DataFrame:
-        """The table that `projector value --by` gives. By policy it also has every measure."""
+        """Return the DataFrame that `projector.value` gives for the same `by` and `percentiles`.
+
+        By policy it also has every measure. Raises `InputError` if `by` is neither a view nor a column.
+        """
         if by == "policy":
             return self._by_policy()
         if by not in TOTAL_VIEWS:
@@ -67,11 +73,18 @@ class Projection:
         return self._totals.table(by, percentiles)
 
     def flows(self, *, discounted: bool = False) -> pd.DataFrame:
-        """Every kind by book, group and month: amounts, or their present values."""
+        """Return a DataFrame of every cash flow and measure by book, group and month.
+
+        With `discounted`, it holds their present values.
+        """
         return self._totals.monthly(discounted=discounted)
 
     def outcomes(self, kind: str = "net") -> Vector:
-        """One kind's value for each policy (rows) on each scenario (columns). Needs `by_scenario=True`."""
+        """Return an array of values with a row for each policy and a column for each scenario.
+
+        `kind` is "net", or the name of a cash flow or a measure. Raises `InputError` unless the run was
+        projected with `by_scenario=True`.
+        """
         if not self._outcomes:
             raise InputError("Outcomes by policy and scenario were not kept. Project with by_scenario=True.")
         known = ["net", *(each.name for each in self._totals.all_kinds)]
@@ -87,11 +100,17 @@ class Projection:
         return np.concatenate(parts)
 
     def standard_error(self, outcomes: Vector) -> float:
-        """Of the mean of one figure for each of this run's scenarios. Antithetic pairs are allowed for."""
+        """Return the standard error of the mean of `outcomes`, which has one figure for each scenario.
+
+        If the run's scenarios are antithetic, each pair counts as one observation.
+        """
         return standard_error(outcomes, self._totals.antithetic)
 
     def trail(self) -> pd.DataFrame:
-        """Every event of every policy. Needs `trail=True`."""
+        """Return a DataFrame of every event of every policy.
+
+        Raises `InputError` unless the run was projected with `trail=True`.
+        """
         if not self._trail:
             raise InputError("No events were kept. Project with trail=True.")
         return trail_table(self._trail, self._run.valuation_date)
@@ -158,10 +177,21 @@ def values_of(projection: Projection, book: str) -> BookValues:
 def project(
     run: Source | Run, *, name: str | None = None, by_scenario: bool = False, trail: bool = False
 ) -> Projection:
-    """Project a run in memory.
+    """Project a run in memory, with no ledger.
 
-    `by_scenario` keeps each policy's values on each scenario, and `trail` every event. Within a study that
-    was given a ledger, a projection that has a `name` also lands there; "base" takes the study's own name.
+    Args:
+        run: A run file, a dict of the same form, or a `Run`. The file's what-ifs are not projected.
+        name: Within a study that was given a ledger, a projection that has a name is also stored there.
+            "base" takes the study's own name.
+        by_scenario: Keep each policy's values on each scenario, for `Projection.outcomes`.
+        trail: Keep every event, for `Projection.trail`. This runs under SimPy.
+
+    Returns:
+        A `Projection`.
+
+    Raises:
+        InputError: A file or a policy is wrong.
+        ProductError: The product failed on a policy, which the message names.
     """
     run = loaded(run, {})
     stage = None if name is None else contents_of(run).stage

@@ -197,5 +197,8 @@ class Totals:
 
 
 def policy_key(books: int) -> list[str]:
-    """The columns that tell the rows of a by-policy table apart, in a run with this many books."""
+    """Return the columns that tell the rows of a by-policy table apart, in a run with so many `books`.
+
+    They are `policy_id`, and `book` too if there are several.
+    """
     return ["policy_id", "book"] if books > 1 else ["policy_id"]

@@ -30,18 +30,29 @@ def trail(
     explain: int | None = None,
     output: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
-    """A policy's events, amounts and state. `present_value` sums to its `net`.
+    """Replay one policy from a ledger, and show how it came to its value.
 
-    With `by` "year" or "month", it gives instead the cash flows, the number in force and the reserve.
-    With a month to `explain`, it gives each rate, chance, weight and posting of that month, line by line.
-    `output` also writes the table to a file; the events go into an .xlsx file with live formulas.
+    Args:
+        ledger: The path of the ledger.
+        policy_id: The policy's id.
+        run: The run's name. The default is the latest base run.
+        book: The policy's book, if several hold this id.
+        scenario: One scenario, from 1. Otherwise each counts for its share of the mean, except that past 50
+            scenarios the first is shown.
+        product: The file or class of your own product.
+        as_run: Replay with the source that the ledger keeps, and so run its code.
+        by: "year" or "month", for the cash flows, the number in force and the reserve.
+        explain: A month, for each rate, chance, weight and posting in it.
+        output: A file to write the result to as well. In an .xlsx file, the events come with live formulas.
 
-    With `scenario`, it is the trail and the value on that one. Otherwise each scenario counts for its share
-    of the mean; past 50 scenarios, the first is shown.
+    Returns:
+        A DataFrame, by default of the events with their amounts and the contract's state. Its `present_value`
+        sums to the policy's `net`.
 
-    Your own product is passed as `product`, a file or a class. `as_run` runs the source that the ledger keeps
-    instead. A trail that misses the stored value is warned of with the cause, and with no cause raises
-    `LedgerError`.
+    Raises:
+        InputError: The options are wrong, as when both `by` and `explain` are given.
+        LedgerError: There is no such run or policy, or the replay misses the stored value for no known cause.
+            With a known cause, such as an edited product, it gives a warning instead.
     """
     check_one_source(product, as_run)
     if by is not None and explain is not None:

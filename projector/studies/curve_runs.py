@@ -85,7 +85,7 @@ def reads_series(run: Run) -> bool:
 
 
 def on_curve(run: Run) -> Run:
-    """The run with no uncertainty in its economy.
+    """Return the `run` with no uncertainty in its economy.
 
     Interest follows the curve, and so does any series whose name ends in `_return`. Other series follow their
     mean over the scenarios.
@@ -116,7 +116,10 @@ def _mean_path(run: Run, name: str) -> Any:
 
 
 def doubt_scenarios(run: Run) -> None:
-    """Say so if the scenarios plainly fail the martingale test, since TVOG needs risk-neutral ones."""
+    """Warn if the scenarios of a `run` plainly fail the martingale test.
+
+    Call it before valuing guarantees, which needs risk-neutral scenarios. A few scenarios are not tested.
+    """
     paths = contents_of(run).economy.scenarios
     if paths is not None and paths.count >= _FEWEST_TO_TEST:
         errors = scenarios(run, months=12 * _SPREAD_YEARS, test=True)["z"].abs()

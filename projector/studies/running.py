@@ -30,9 +30,24 @@ def run(
     trail: Literal["all"] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Project a run and its what-ifs into a ledger, and list what landed. `options` are those of `load`.
+    """Project a run and its what-ifs, and store them in a ledger. Either all are stored, or none is.
 
-    The ledger defaults to `ledger.db` beside the run file. A taken `name` is refused, unless `replace`.
+    Args:
+        source: A run file, a dict of the same form, or a `Run`.
+        ledger: The path of the ledger, which is made if need be. The default is `ledger.db` beside the run
+            file.
+        name: The run's name in the ledger, in place of the file's.
+        replace: Replace the run of that name, and its what-ifs.
+        trail: "all" stores every event of every policy.
+        options: Any of the options of `load`, such as `set` or `mode`.
+
+    Returns:
+        The new runs, as `runs` lists them.
+
+    Raises:
+        InputError: A key, a file or a policy is wrong.
+        ProductError: The product failed on a policy, which the message names.
+        LedgerError: The ledger cannot be written, or `name` is taken and `replace` is not set.
     """
     base = loaded(source, options)
     base = replaced(

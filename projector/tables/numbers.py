@@ -7,11 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
+"""The type of a NumPy array of 64-bit floats."""
 
 
 @attrs.frozen
 class Between:
-    """Inclusive bounds of a number, as in `Annotated[int, Between(1, 100)]`."""
+    """The bounds of a number, as in `Annotated[int, Between(1, 100)]`.
+
+    Both `low` and `high` are allowed values. A policy outside them is a bad row, and an assumption outside
+    them stops the run.
+    """
 
     low: float = -math.inf
     high: float = math.inf

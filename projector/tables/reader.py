@@ -90,7 +90,11 @@ def read_table(
 
 
 def read_cells(content: bytes, source: str, spec: FileSpec) -> list[list[str]]:
-    """The rows of a text file or a workbook as they stand, for a layout that is not one table."""
+    """Return the rows of a text file or a workbook as lists of text, for a layout that is not one table.
+
+    `content` is the file's bytes, `source` its name for messages, and `spec` says how to read it. Raises
+    `InputError` if it cannot be read.
+    """
     file = io.BytesIO(content)
     rows = sheet_rows(file, source, spec) if content.startswith(_WORKBOOKS) else text_rows(file, source, spec)
     return [list(map(text_of, row)) for row in unskipped(spec, rows, [])]

@@ -18,18 +18,31 @@ ROWS_IN_A_CHUNK = 65_536
 
 @attrs.frozen(kw_only=True)
 class FileSpec:
-    """A file and the settings that resolve any doubt about it. A bare string stands for `file`."""
+    """A file, and the settings that resolve any doubt about how to read it. A bare string stands for `file`.
+
+    Attributes:
+        file: Its path, relative to the run file.
+        sheet: The sheet of a workbook, or the table of an SQLite file.
+        encoding: Such as "cp949".
+        separator: The character between cells.
+        decimal: The decimal mark, "." or ",".
+        date_order: "day_first" or "month_first".
+        header_rows: The numbers of the header's rows, from 1; or an empty list if it has none.
+        skip_rows: Rows to leave out: numbers, and ranges such as "3-10" or "120-".
+        columns: The file's header for each name that the reader looks for.
+        units: The unit of each header. If given, a unit in a title is no cause for doubt.
+    """
 
     file: str = ""
-    sheet: str | None = None  # of a workbook, or the table of an SQLite file
+    sheet: str | None = None
     encoding: str | None = None
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: DateOrder | None = None
-    header_rows: tuple[Annotated[int, Between(1, 200)], ...] | None = None  # an empty list if it has none
-    skip_rows: tuple[int | str, ...] = ()  # row numbers, and ranges such as "3-10" or "120-"
-    columns: dict[str, str] = attrs.Factory(dict)  # the file's header for a name that the reader looks for
-    units: dict[str, str] | None = None  # by header; if given, a unit in a title is no cause for doubt
+    header_rows: tuple[Annotated[int, Between(1, 200)], ...] | None = None
+    skip_rows: tuple[int | str, ...] = ()
+    columns: dict[str, str] = attrs.Factory(dict)
+    units: dict[str, str] | None = None
 
 
 def skipped(spec: FileSpec, rows: NDArray[np.int64]) -> NDArray[np.bool_]:

@@ -31,10 +31,20 @@ _BLANK = "it is blank; fill it in"
 
 @attrs.define
 class Table:
-    """Cells under their headers. Each method that reads a column reports all of its bad rows together."""
+    """Cells under their headers, which `Inputs.table` gives.
+
+    Find a column's `header` with `find` or `need`, and pass it to the other methods. Each method that reads a
+    column raises one `InputError` for all of its bad rows together. With `blank`, it lets blank cells through
+    as missing values.
+
+    Attributes:
+        source: The file's name, for messages.
+        rows: Each row's number in the file.
+        titles: The lines above the header.
+    """
 
     source: str
-    rows: NDArray[np.int64]  # each row's number in the file
+    rows: NDArray[np.int64]
     _headers: list[Header]
     _cells: list[NDArray[Any]]
     _decimal: str | None = "."
@@ -42,7 +52,7 @@ class Table:
     _workbook: bool = False
     _problems: Problems | None = None  # if given, faults are gathered here instead of raised
     _bad: Mask = attrs.Factory(lambda self: np.zeros(len(self.rows), bool), takes_self=True)
-    titles: tuple[str, ...] = attrs.field(default=(), kw_only=True)  # the lines above the header
+    titles: tuple[str, ...] = attrs.field(default=(), kw_only=True)
     _currencies: dict[str, str] = attrs.field(
         factory=dict, kw_only=True
     )  # by header; a file's chunks share it
@@ -92,7 +102,7 @@ class Table:
         return None
 
     def need(self, *names: str) -> str:
-        """As `find`, but a missing column is an error."""
+        """Return the header that `find` gives for these `names`. Raises `InputError` if there is none."""
         renamed = (
             each.name for each in self._headers if each.written and plain(each.written) == plain(names[0])
         )
@@ -110,7 +120,7 @@ class Table:
         return attrs.evolve(self, rows=self.rows[mask], cells=cells, bad=self._bad[mask])
 
     def refuse(self, mask: Mask, header: str, message: str | Callable[[int], str]) -> None:
-        """Report the rows where `mask` is true. A function gives the message for a position."""
+        """Report the rows where `mask` is true as bad, with a `message` or a function of the position."""
         if self._problems is not None and header in self._refused:
             mask = mask & ~self._refused[header]  # a cell that is read twice is still one fault
         places = np.flatnonzero(mask)
@@ -147,10 +157,11 @@ class Table:
         bounds: Between = Between(),  # noqa: B008
         unit: str = "",
     ) -> Vector:
-        """A column as floats. Percentages become fractions, also where only the header says so.
+        """Return a column as floats. Percentages become fractions, also where only the header says so.
 
-        With `blank`, a blank is NaN. `unit` is "age", "years" or "months" where cells may name it, or
-        "yearly" for a rate. A column whose header states another is refused.
+        Cells must lie within `bounds`, and with `whole` be whole numbers. `unit` is "age", "years" or
+        "months" where cells may name it, or "yearly" for a rate. A column whose header states another is
+        refused.
         """
         asked(self.source, header)
         cells, stated = self._column(header), self._header(header).unit
@@ -204,7 +215,10 @@ class Table:
         blank: bool = False,
         spellings: Mapping[str, str] | None = None,
     ) -> "pd.Categorical[str]":
-        """A column whose values are among `options`. ("M", "F") also takes `male`, `남자` and the like."""
+        """Return a column whose values are among `options`, or among the keys of `spellings`.
+
+        The options ("M", "F") also take `male`, `남자` and the like.
+        """
         known = {plain(option): option for option in options} | (SEXES if set(options) == {"M", "F"} else {})
         known |= {plain(spelling): option for spelling, option in (spellings or {}).items()}
 

@@ -221,10 +221,10 @@ def risk_adjustment(
 def risk_margin(
     run: Run, cost_of_capital: float, *, run_off: RunOff = "projected", netted: bool = False
 ) -> float:
-    """The cost of a run's capital for insurance risk, found as `study ifrs17` finds RA but with no ledger.
+    """Return the cost of a `run`'s capital for insurance risk, at the yearly rate `cost_of_capital`.
 
-    It covers the run as it is given, with any future business and renewals. `run_off` and `netted` are that
-    study's options.
+    It is found as `study ifrs17` finds RA, but with no ledger, and covers the run as it is given, with any
+    future business and renewals. `run_off` and `netted` are that study's options.
     """
     with under("run_off"):
         structure(run_off, RunOff, None)

@@ -79,12 +79,20 @@ def deposits(frame: pd.DataFrame, product: Product) -> Vector:
 
 
 def later_extract(run: Source | Run, months: int, book: str | None = None) -> dict[str, pd.DataFrame]:
-    """The files of a book as they will be `months` after the valuation date, by their keys in the book.
+    """Return the files of a book as they will be some months after the valuation date.
 
-    The key `policies` has the policies that are still in force, under the product's own names for its
-    columns. A product with riders has their rows too. In expected mode `count` is the number expected; in
-    sampled mode the rows are the lives that last. `book` is needed if the run has several. Raises
-    `InputError` if the run has several scenarios, or if in expected mode a policy may be in several states.
+    Args:
+        run: A run file, a dict of the same form, or a `Run`.
+        months: How many months later.
+        book: The book's name, if the run has several.
+
+    Returns:
+        DataFrames by their keys in the book. `policies` has those that are still in force, under the
+        product's own names for its columns, and a product with riders has their rows too. In expected mode
+        `count` is the number expected; in sampled mode the rows are the lives that last.
+
+    Raises:
+        InputError: The run has several scenarios, or in expected mode a policy may be in several states.
     """
     run = loaded(run, {})
     names = list(run.products)
