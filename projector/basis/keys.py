@@ -43,6 +43,9 @@ def key_days(table: Table, header: str) -> NDArray[np.float64]:
 def combinations(columns: Sequence[NDArray[Any]], size: int) -> tuple[Ints, Ints]:
     """For each row the number of its combination of values, and for each combination its first row."""
     codes = np.zeros(size, np.int64)
+    columns = [each for each in columns if each.dtype.kind != "i" or (each != each[:1]).any()]
+    if not columns:
+        return codes, codes[:1].copy()
     for column in columns:
         own, distinct = pd.factorize(column)
         codes = pd.factorize(codes * (len(distinct) + 1) + own + 1)[0].astype(np.int64, copy=False)

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from ..basis.economy import Block, Economy
 from ..contracts.declare import RuleBroken
-from ..contracts.draws import id_keys
+from ..contracts.draws import id_keys, mix
 from ..contracts.product import Product
 from ..contracts.sim import NEVER, PHASE_CHANCES, TIMED, VALUATION
 from ..tables.numbers import Vector
+from .reuse import by_row, rows_of
 
 
 @attrs.frozen(eq=False)
@@ -40,14 +41,27 @@ class RiderRows:
     def part(self, start: int, stop: int) -> "RiderRows":
         """Those of some consecutive policies."""
         starts = self.starts[start : stop + 1]
-        span = slice(starts[0], starts[-1])
-        return RiderRows(self.rows.iloc[span], starts - starts[0], self.bases, self.first_bases[span])
+        rows, first_bases = (
+            rows_of(self.rows, starts[0], starts[-1]),
+            self.first_bases[starts[0] : starts[-1]],
+        )
+        return RiderRows(rows, starts - starts[0], self.bases, first_bases)
 
 
 def rider_keys(riders: RiderRows) -> NDArray[np.uint64]:
     """What sets each rider's draws apart from its policy's, and from its fellows'."""
-    codes, ids = pd.factorize(riders.rows["rider_id"].to_numpy())
-    return id_keys(ids)[codes] if len(ids) else np.zeros(0, np.uint64)
+
+    def keys(rows: pd.DataFrame) -> NDArray[np.uint64]:
+        codes, ids = pd.factorize(rows["rider_id"].to_numpy())
+        return id_keys(ids)[codes] if len(ids) else np.zeros(0, np.uint64)
+
+    return by_row(riders.rows, "rider keys", keys)
+
+
+def holder_keys(plan: "Plan", batch: "Batch") -> NDArray[np.uint64]:
+    """The key of each policy's draws."""
+    ids = by_row(batch.policies, "policy keys", lambda rows: id_keys(rows["policy_id"].to_numpy()))
+    return np.asarray(mix(plan.key, ids))
 
 
 @attrs.frozen(eq=False)
@@ -72,7 +86,7 @@ class Batch:
         if len(labels) > 1:
             present, groups = np.unique(groups, return_inverse=True)
             labels = [labels[at] for at in present]
-        policies, values = self.policies.iloc[span], self.policy_values[span]
+        policies, values = rows_of(self.policies, start, stop), self.policy_values[span]
         riders = self.riders and self.riders.part(start, stop)
         return Batch(policies, groups, labels, self.phases, self.first_phases[span], values, riders)
 

@@ -14,6 +14,7 @@ from ..basis.rates import Budget
 from ..basis.settings import SettingError, under
 from ..contracts.loading import LoadedProduct
 from ..contracts.product import Product
+from ..engine.reuse import reused
 from ..engine.work import Batch, RiderRows, Runner
 from ..errors import InputError
 from ..tables.numbers import Vector
@@ -74,14 +75,13 @@ class Book:
         timelines = self.timelines
         groups, labels = np.zeros(len(frame), np.int64), [""]
         members = np.full(len(frame), timelines.everyone)
+        if self.group:
+            groups, labels = reused(frame, ("groups", self.group), lambda: self._groups(frame, policies))
         table: Table | None = None
         segments: list[tuple[dict[str, Any], dict[str, Any]]] = []
-        if self.group or self.per_policy or timelines.changes or files_of(*timelines.basis.values()):
+        by_policy = any(change.where or change.set for change in timelines.changes)
+        if by_policy or self.per_policy or files_of(*timelines.basis.values()):
             table = as_table(frame, policies.source, policies.headers, problems)
-            if self.group:
-                with under("books", self.name, "group"):
-                    groups, distinct = pd.factorize(table.texts(table.need(self.group)))
-                labels = list(distinct)
             segments = [self._segment(change, table) for change in timelines.changes]
             for at, (where, _) in enumerate(segments):
                 members |= _within(table, where).astype(np.int64) << at
@@ -105,6 +105,13 @@ class Book:
         values = [compute(table) for compute in self.per_policy if table is not None]
         numbers = np.stack(values, 1) if values else np.zeros((len(frame), 0))
         return Batch(frame, groups, labels, phases, first_phases, numbers, rider_rows)
+
+    def _groups(self, frame: pd.DataFrame, policies: Policies) -> tuple[Ints, list[str]]:
+        assert self.group
+        table = as_table(frame, policies.source, policies.headers)
+        with under("books", self.name, "group"):
+            groups, labels = pd.factorize(table.texts(table.need(self.group)))
+        return groups, list(labels)
 
     def _segment(self, change: Change, policies: Table) -> tuple[dict[str, Any], dict[str, Any]]:
         if self.riders is None or self.product.riders is None:

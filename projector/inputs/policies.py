@@ -1,7 +1,7 @@
 """Read a book's whole policy file, and find the rows that cannot be used."""
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import attrs
 import numpy as np
@@ -118,8 +118,8 @@ def read_policies(
     return policies.without(repeats, problems) if repeats else policies
 
 
-def _hashes(ids: Iterable[str]) -> NDArray[np.int64]:
-    return np.fromiter(map(hash, ids), np.int64)
+def _hashes(ids: Collection[str]) -> NDArray[np.int64]:
+    return np.fromiter(map(hash, ids), np.int64, len(ids))
 
 
 def _repeats(policies: Policies, keys: NDArray[np.int64]) -> list[int]:

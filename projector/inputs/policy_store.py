@@ -76,16 +76,18 @@ def _joined(cells: list[Any]) -> str:
 
 
 def _npy(values: NDArray[Any]) -> bytes:
-    low, high = values.min(initial=0), values.max(initial=0)
+    # A column that the file lacks is one value, which stands for every row.
+    distinct = values if values.strides[0] else values[:1]
+    low, high = distinct.min(initial=0), distinct.max(initial=0)
     for small in (np.int8, np.int16, np.int32):
         if np.iinfo(small).min <= low and high <= np.iinfo(small).max:
-            whole = values.astype(small)
-            values = whole if (whole == values).all() else values
+            whole = distinct.astype(small)
+            distinct = whole if (whole == distinct).all() else distinct
             break
-    if np.isnan(low) and np.isnan(values).all():  # an optional column that the file lacks
-        values = values.astype(np.float16)
+    if np.isnan(low) and np.isnan(distinct).all():
+        distinct = distinct.astype(np.float16)
     content = io.BytesIO()
-    np.save(content, values, allow_pickle=False)
+    np.save(content, np.ascontiguousarray(np.broadcast_to(distinct, len(values))), allow_pickle=False)
     return content.getvalue()
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..basis.keys import Ints
+from ..engine.reuse import reused
 from ..engine.work import RiderRows
 from ..tables.problems import Problem, Problems
 from ..tables.table import Table, with_columns, without_columns
@@ -80,7 +81,9 @@ class Riders:
 
     def of(self, policies: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
         """The riders of some policies, and where each policy's begin; the last entry is their number."""
-        owners = policies.index.to_numpy()
+        return reused(policies, self.chunks, lambda: self._of(policies.index.to_numpy()))
+
+    def _of(self, owners: Ints) -> tuple[pd.DataFrame, Ints]:
         wanted = np.unique(np.searchsorted(self.firsts, owners, "right"))
         parts = [self.chunks[at - 1] for at in wanted.tolist() if at]
         frame = pd.concat(parts) if len(parts) > 1 else parts[0] if parts else self.blank

@@ -21,7 +21,7 @@ from ..projecting.preparing import PreparedBook
 from .database import address, connect, is_ledger, reading, unwritable, writing
 from .removal import check_unused, family, remove_runs
 from .schema import migrate, tables
-from .writer import RunWriter
+from .writer import RunWriter, StoredRows
 
 BASE = "base"
 
@@ -33,12 +33,13 @@ class Stage:
         self.database, self.events = database, events
         self.parts: dict[str, RunWriter] = {}
         self.names: dict[str, str] = {}  # in the ledger, once landed
+        self._stored = StoredRows()
 
     def record(self, run: Run, books: Sequence[PreparedBook], part: str) -> RunWriter:
         """The sink for one more run. The part named "base" takes the name itself."""
         if part in self.parts:
             raise LedgerError(f"Two runs are both called `{part}`. Rename the what-if.")
-        self.parts[part] = RunWriter(self.database, run, books, uuid.uuid4().hex, self.events)
+        self.parts[part] = RunWriter(self.database, run, books, uuid.uuid4().hex, self.events, self._stored)
         return self.parts[part]
 
     def name_runs(self, name: str) -> None:

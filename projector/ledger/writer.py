@@ -2,8 +2,9 @@
 
 import datetime
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import attrs
 import numpy as np
@@ -16,6 +17,8 @@ from ..engine.work import Batch, RiderRows, TaskResult
 from ..errors import ProductError
 from ..inputs.control_totals import control_totals
 from ..inputs.currency import one_currency
+from ..inputs.policies import Policies
+from ..inputs.policy_store import Chunks
 from ..inputs.riders import RIDER_ID
 from ..inputs.run_file import Run, contents_of, portable_document
 from ..notes import collected, note
@@ -44,14 +47,30 @@ class _BookRows:
     )
 
 
+@attrs.frozen
+class StoredRows:
+    """What the runs of one stage have stored of their rows, so that a what-if need not encode them again."""
+
+    chunks: WeakKeyDictionary[Chunks, list[tuple[str, int]]] = attrs.Factory(
+        WeakKeyDictionary
+    )  # digest, start
+    totals: WeakKeyDictionary[Policies, list[dict[str, Any]]] = attrs.Factory(WeakKeyDictionary)
+
+
 class RunWriter:
     """A `Sink`. Policies are written as they come, and totals once they are complete."""
 
     def __init__(
-        self, database: Database, run: Run, books: Sequence[PreparedBook], name: str, events: bool
+        self,
+        database: Database,
+        run: Run,
+        books: Sequence[PreparedBook],
+        name: str,
+        events: bool,
+        stored: StoredRows,
     ) -> None:
         self.database, self.connection, self.run, self.events = database, database.conn, run, events
-        self.warnings = contents_of(run).warnings
+        self.warnings, self._stored = contents_of(run).warnings, stored
         self._bulk_digests: dict[str, str] = {}
         settings = contents_of(run).settings
         self.id = self._insert(
@@ -78,8 +97,14 @@ class RunWriter:
         self.connection.execute("INSERT OR IGNORE INTO blobs VALUES (?, ?)", (digest, content))
         return digest
 
-    def _input(self, role: str, name: str, content: bytes, start: int = 0) -> None:
-        self._insert("inputs", run=self.id, role=role, name=name, start=start, sha256=self._blob(content))
+    def _input(self, role: str, name: str, content: bytes) -> None:
+        self._insert("inputs", run=self.id, role=role, name=name, start=0, sha256=self._blob(content))
+
+    def _rows(self, role: str, name: str, chunks: Chunks, encoded: Iterable[tuple[bytes, int]]) -> None:
+        if chunks not in self._stored.chunks:
+            self._stored.chunks[chunks] = [(self._blob(content), start) for content, start in encoded]
+        for digest, start in self._stored.chunks[chunks]:
+            self._insert("inputs", run=self.id, role=role, name=name, start=start, sha256=digest)
 
     def _book(self, prepared: PreparedBook) -> int:
         book, policies = prepared.book, prepared.policies
@@ -115,10 +140,12 @@ class RunWriter:
         for slot, kind in enumerate(book.product.kinds):
             info = KindInfo.of(kind, book.timing, reserve=kind == book.product.reserve)
             self._insert("kinds", book=key, slot=slot, **attrs.asdict(info))
-        for content, start in policies.chunks.encoded():
-            self._input("policies", book.name, content, start)
-        totals = control_totals(book.product, policies, book.riders() if book.riders else None)
-        self._append("control_totals", _BookRows(key), totals)
+        self._rows("policies", book.name, policies.chunks, policies.chunks.encoded())
+        if policies not in self._stored.totals:
+            self._stored.totals[policies] = control_totals(
+                book.product, policies, book.riders() if book.riders else None
+            )
+        self._append("control_totals", _BookRows(key), self._stored.totals[policies])
         for name, content in book.loaded.sources.items():
             self._input("product", name, content)
         faults = [("", policies.skipped)]
@@ -130,8 +157,7 @@ class RunWriter:
                 "headers": _json(riders.headers),
             }
             self._insert("rider_files", book=key, **file)
-            for content, start in riders.encoded():
-                self._input("riders", book.name, content, start)
+            self._rows("riders", book.name, riders.chunks, riders.encoded())
             faults.append((riders.source, policies.skipped_riders))
         skipped = (
             {
@@ -171,19 +197,22 @@ class RunWriter:
             fixed["label"] = "''"
         columns = {name: cells for name, cells in columns.items() if name not in fixed}
         width = len(columns)
-        flat: list[Any] = [None] * (width * len(values))
-        for at, cells in enumerate(columns.values()):
-            flat[at::width] = cells if isinstance(cells, list) else cells.tolist()
         head = f"INSERT INTO {table} ({', '.join([*fixed, *columns])}) VALUES "
         row = f"({', '.join([*fixed.values(), *'?' * width])})"
-        step = _VARIABLES // width * width
-        whole = len(flat) // step * step
-        self.connection.executemany(
-            head + ", ".join([row] * (step // width)), (flat[at : at + step] for at in range(0, whole, step))
-        )
-        self.connection.executemany(
-            head + row, (flat[at : at + width] for at in range(whole, len(flat), width))
-        )
+
+        def cells(start: int, stop: int, step: int) -> Iterator[list[Any]]:
+            """One statement's at a time, so that they stay in the processor's cache."""
+            flat: list[Any] = [None] * (width * step)
+            for first in range(start, stop, step):
+                for at, column in enumerate(columns.values()):
+                    part = column[first : first + step]
+                    flat[at::width] = part if isinstance(part, list) else part.tolist()
+                yield flat
+
+        step = _VARIABLES // width
+        whole = len(values) // step * step
+        self.connection.executemany(head + ", ".join([row] * step), cells(0, whole, step))
+        self.connection.executemany(head + row, cells(whole, len(values), 1))
 
     def add(self, prepared: PreparedBook, batch: Batch, result: TaskResult, means: Vector | None) -> None:
         """See `Sink`."""

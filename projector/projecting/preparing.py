@@ -132,7 +132,7 @@ def _prepared(run: Run, book: Book, by_scenario: bool, traced: bool) -> Prepared
     engine = "compiled" if options.cluster and options.engine == "auto" else options.engine
     lives = contents_of(run).cache.lives_with(policies.chunks.size * plan.economy.count)
     name, runner = choose_runner(book.product, engine, lives, reason)
-    policies = book.checked(policies, runner)
+    policies = _checked(run, book, policies, runner)
     files = [(policies.source, policies.problems.found)]
     files += [(book.riders().source, [each for each, _ in policies.skipped_riders])] if book.riders else []
     for source, faults in files:
@@ -147,6 +147,21 @@ def _prepared(run: Run, book: Book, by_scenario: bool, traced: bool) -> Prepared
             f"{min(lost)}, so a policy may be valued without a rider. Mend them."
         )
     return PreparedBook(book, policies, plan, name, runner)
+
+
+def _checked(run: Run, book: Book, policies: Policies, runner: Runner) -> Policies:
+    """The check is made on the book's own assumptions, so its what-ifs share it, unless they move the economy.
+
+    What a what-if `set`s may be worked out for each policy, and the check does that too.
+    """
+    contents = contents_of(run)
+    # These are kept beside the result, so that nothing else can take their ids.
+    held = (contents.document, contents.economy, policies, book.riders() if book.riders else None)
+    sets = [change.set for change in book.timelines.changes if change.set and book.per_policy]
+    checked: Policies = contents.cache.keep(
+        f"check of {book.name}", (*map(id, held), sets), lambda: (book.checked(policies, runner), held)
+    )[0]
+    return checked
 
 
 def batches(prepared: PreparedBook) -> Iterator[Batch]:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from .. import limits
 from ..errors import InputError
+from .arrow import plain_cells
 from .cells import decimal_marks, text_of
 from .encoding import encoding_of
 from .formats import refuse_other_text
@@ -20,6 +21,7 @@ from .heading import SAMPLE_ROWS, find_heading
 from .spec import ROWS_IN_A_CHUNK, Chunk, FileSpec, Opened, chunk_of, unskipped
 
 _BLOCK = 2**21
+_LARGE = 2**16  # characters in a block that is offered to pyarrow
 _SEPARATORS = ",|;\t"  # a tie goes to the later, since a comma may also mark decimals
 
 
@@ -129,10 +131,17 @@ def _separator(lines: list[str]) -> str:
 
 def _regular(block: str, separator: str, first: int, numeric: list[bool]) -> Chunk | None:
     """Parse in C a block in which every row has exactly the header's cells. None for any other block."""
-    width, count = len(numeric), block.count("\n") + (not block.endswith("\n"))
-    if separator == " " or not separator.isascii() or block.count(separator) != (width - 1) * count:
+    if separator == " " or not separator.isascii():
         return None
-    if block.partition("\n")[0].count(separator) != width - 1:
+    # A blank line has too few cells, but pyarrow would fill them in.
+    worth_it = len(block) > _LARGE and block[0] != "\n" and "\n\n" not in block
+    if worth_it and (plain := plain_cells(block, separator, numeric)):
+        return Chunk(np.arange(first, first + len(plain[0])), plain)
+    width, count = len(numeric), block.count("\n") + (not block.endswith("\n"))
+    if (
+        block.count(separator) != (width - 1) * count
+        or block.partition("\n")[0].count(separator) != width - 1
+    ):
         return None
     try:
         frame = pd.read_csv(
