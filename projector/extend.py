@@ -1,6 +1,7 @@
 """The public API for writing studies, fits, curves, scenario generators and other sources of assumptions."""
 
-from typing import Any
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from .basis.curves import Curve, spot_rates
 from .basis.economy import Scenarios
@@ -14,14 +15,30 @@ from .limits import SCENARIOS_IN_A_TASK
 from .notes import log, note
 from .plugins import plugin as _plugin
 from .projecting.totals import policy_key
-from .studies.curve_runs import doubt_scenarios, on_curve
-from .studies.ifrs17.capital import risk_margin
-from .studies.movement.extracts import later_extract
 from .tables.findings import Chart, Findings
 from .tables.numbers import Vector
 from .tables.reader import read_cells
 from .tables.spec import FileSpec
 from .tables.table import Table
+
+if TYPE_CHECKING:
+    from .studies.curve_runs import doubt_scenarios, on_curve
+    from .studies.ifrs17.capital import risk_margin
+    from .studies.movement.extracts import later_extract
+else:
+    # Every run imports this module for its tables, but few need the studies.
+    _STUDIES = {
+        "doubt_scenarios": "curve_runs",
+        "on_curve": "curve_runs",
+        "risk_margin": "ifrs17.capital",
+        "later_extract": "movement.extracts",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _STUDIES:
+            raise AttributeError(f"module 'projector.extend' has no attribute '{name}'")
+        return getattr(importlib.import_module(f".studies.{_STUDIES[name]}", __package__), name)
+
 
 __all__ = [
     "LAST_MONTH",

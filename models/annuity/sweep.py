@@ -51,8 +51,8 @@ def _totals_at(run: Run, book: str, share: float) -> dict[str, float]:
         raise InputError("The run's what-if overrides the share that is swept. Set the terms in the book.")
     if not (has_budget(run) and totals["acceptances"]):
         return totals
-    # A budget needs SimPy, which is slow, so only those who accept go through it. Lives and places in the
-    # queue are keyed by policy, so leaving the others out changes nothing.
+    # Only those who accept need be projected again. Lives and places in the queue are keyed by policy, so
+    # leaving the others out changes nothing.
     policies = run.policies(book)
     accepting = policies["policy_id"].isin(replies.loc[replies["acceptances"] > 0, "policy_id"])
     return _totals(project(run.with_policies(book, policies[accepting]))) | {"offers": totals["offers"]}

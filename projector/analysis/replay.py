@@ -192,7 +192,7 @@ class Replay:
             )
             for row in self.stored.ledger.rows(query, self.book.id):
                 answers[row["policy_id"], row["scenario"]].append(Allocation(**row))
-            plan, engine = attrs.evolve(plan, allocations=lambda *key: answers[key]), "simpy"
+            plan = attrs.evolve(plan, allocations=lambda *key: answers.get(key, ()))
         return PreparedBook(
             book,
             policies,

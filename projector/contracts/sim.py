@@ -154,6 +154,10 @@ class Sim:
     _attachment: Annotated[Any, Native("attachment")] = None  # of the rider whose turn it is
     _rider_bases: Ints
     _rider_values: Floats
+
+    _queue: Ints = None  # these three are compiled code's, for a shared budget
+    _answers: Ints = None
+    _requests: Floats = None
     _runner: Any = None
 
     def post(self, kind: Kind, amount: float) -> None:

@@ -1,7 +1,8 @@
 """The compiled runner: packs a batch into words and calls the product's kernel."""
 
+import itertools
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, partial
 from typing import Any
 
@@ -13,16 +14,16 @@ from numpy.typing import NDArray
 from .. import limits
 from ..basis.economy import Block
 from ..contracts.declare import RuleBroken
-from ..contracts.draws import id_keys, mix
 from ..contracts.product import Product
 from ..contracts.shapes import shapes_of
-from ..contracts.sim import AT_PATH, AT_POLICY, MONTH_WANTED, REPORT_SIZE, ROOM_WANTED
+from ..contracts.sim import AT_PATH, AT_POLICY, MONTH_WANTED, NEVER, REPORT_SIZE, ROOM_WANTED
 from ..errors import ProductError
 from ..notes import log
 from .compiler.lanes.remembering import SCALAR_WORDS
 from .compiler.layout import (
     DUE,
     MONTH,
+    QUEUE_SIZE,
     Job,
     Packed,
     Store,
@@ -37,8 +38,9 @@ from .compiler.layout import (
 from .compiler.native import CannotCompile, Kernel, Module, fingerprint, load_kernel
 from .in_lanes import LANES, Call, Lanes
 from .parts import too_many_parts
+from .reuse import by_row
 from .threads import interruptible
-from .work import Batch, Plan, Runner, TaskResult, blank_result, rider_keys
+from .work import Allocation, Batch, Plan, Runner, TaskResult, blank_result, holder_keys, rider_keys
 
 _FIRST_CAPACITY = 256  # parts; a store grows when a contract needs more
 _compiling = threading.Lock()
@@ -73,6 +75,10 @@ def _kernel(product: Product, key: str, lanes: int = 0) -> Kernel:
     return kernel
 
 
+def _packed_rows(product: Product, rows: pd.DataFrame) -> Words:
+    return by_row(rows, product, partial(pack_rows, product))
+
+
 class CompiledRunner:
     """See `Runner`. Making one compiles the product or loads it, or raises `CannotCompile`."""
 
@@ -97,13 +103,13 @@ class CompiledRunner:
     def _job(self, batch: Batch) -> Job:
         job = Job(
             policies=len(batch),
-            rows=pack_rows(self.product, batch.policies),
+            rows=_packed_rows(self.product, batch.policies),
             first_phases=batch.first_phases,
             bases=self._addresses(self.product, (phase.basis for phase in batch.phases)),
         )
         if self.product.riders and (riders := batch.riders):
             rider = self.product.riders.product
-            job.riders, job.rider_rows = len(riders.rows), pack_rows(rider, riders.rows)
+            job.riders, job.rider_rows = len(riders.rows), _packed_rows(rider, riders.rows)
             job.rider_starts, job.rider_first_bases = riders.starts, riders.first_bases
             job.rider_bases, job.rider_keys = (
                 self._addresses(rider, riders.bases),
@@ -118,7 +124,7 @@ class CompiledRunner:
         job.policy_values, job.policy_values_size = batch.policy_values, batch.policy_values.shape[1]
         job.holders = np.zeros(len(batch), np.uint64)
         if plan.sampled or self.product.code.names & {"uniform", "normal"}:
-            job.holders = mix(plan.key, id_keys(batch.policies["policy_id"].to_numpy()))
+            job.holders = holder_keys(plan, batch)
         if plan.sampled and batch.riders:
             job.rider_keys = rider_keys(batch.riders)
         return job
@@ -134,11 +140,35 @@ class CompiledRunner:
             capacity=capacity, records=records, waiting=waiting, parked=parked, table=table, bits=bits
         )
 
-    def _call(self, job: Job, kernel: Kernel | None = None) -> bool:
+    def _bound(self, job: Job, kernel: Kernel | None = None) -> Callable[[], bool]:
         if job.memory is None:
             job.memory = np.zeros(SCALAR_WORDS)
         packed = pack(self.job_layout, job)
-        return interruptible(lambda: (kernel or self.kernel)(packed.address))
+        return lambda: (kernel or self.kernel)(packed.address)
+
+    def _call(self, job: Job, kernel: Kernel | None = None) -> bool:
+        return interruptible(self._bound(job, kernel))
+
+    def _call_with_budget(self, plan: Plan, batch: Batch, job: Job, result: TaskResult) -> bool:
+        """Every life's answers are settled first, by the queue or from the ledger."""
+        from .budget import CompiledQueue, answer_words
+
+        ids = batch.policies["policy_id"].tolist()
+        if plan.allocations is None:
+            queue = CompiledQueue(job, ids, self._bound)
+            result.allocations = queue.allocations
+            if not interruptible(partial(queue.share_out, job.report)):
+                return False
+            result.clear()
+            job.answers = answer_words(queue.answers)
+        else:
+            lives = enumerate(itertools.product(job.scenarios.tolist(), ids))
+            job.answers = answer_words(
+                (life, each.granted)
+                for life, (scenario, name) in lives
+                for each in plan.allocations(name, scenario)
+            )
+        return self._call(job)
 
     def _load_lanes(self) -> Call | None:
         try:
@@ -195,15 +225,17 @@ class CompiledRunner:
             yearly_from=plan.yearly_from,
             rider_values=result.rider_values,
             spare=np.zeros(len(self.product.kinds)),
+            queue=np.zeros(QUEUE_SIZE, np.int64),
+            answers=np.array([2 * NEVER]),
         )
         while True:
             capacity, report[ROOM_WANTED] = self._capacity, 0
             job.store, job.store_ahead = self._store(batch, capacity), self._store(batch, capacity)
-            if (
-                (self._lanes and self._lanes.fill(job, block, result))
-                or self._call(job)
-                or report[MONTH_WANTED]
-            ):
+            if plan.shared:
+                done = self._call_with_budget(plan, batch, job, result)
+            else:
+                done = bool(self._lanes and self._lanes.fill(job, block, result)) or self._call(job)
+            if done or report[MONTH_WANTED]:
                 return
             if not report[ROOM_WANTED] or capacity == limits.PARTS:
                 break
@@ -212,14 +244,27 @@ class CompiledRunner:
         policy = batch.only(report[AT_POLICY])
         if report[ROOM_WANTED] and not self.product.riders:
             self._refuse_parts(plan, policy, job.store if report[ROOM_WANTED] == 1 else job.store_ahead)
-        # The failed policy lives again under SimPy, which says what went wrong if anything did.
-        scenario = result.first + int(report[AT_PATH])
-        alone = plan.block(scenario, 1, block.width)
-        self._python().fill(plan, policy, alone, blank_result(plan, policy, alone, scenario, 1), report)
+        self._live_again(plan, policy, block.width, result, report)
         if not report[MONTH_WANTED]:
             result.clear()
+            result.allocations = []
             result.beyond_compiled, report[:] = str(policy.policies["policy_id"].iloc[0]), 0
             self._python().fill(plan, batch, block, result, report)
+
+    def _live_again(self, plan: Plan, policy: Batch, width: int, result: TaskResult, report: Words) -> None:
+        """The failed policy lives again under SimPy, which raises what went wrong if anything did."""
+        life = (policy.policies["policy_id"].iloc[0], scenario := result.first + int(report[AT_PATH]))
+        served = [each for each in result.allocations if (each.policy_id, each.scenario) == life]
+        answers = iter([*served, Allocation(*life, 0, 0.0, False)])
+        if plan.queued:
+            plan = attrs.evolve(plan, allocations=lambda *_: answers)
+        alone = plan.block(scenario, 1, width)
+        try:
+            self._python().fill(plan, policy, alone, blank_result(plan, policy, alone, scenario, 1), report)
+        except ProductError:
+            # A life that takes the spare answer has outlived the compiled one, and only the queue can go on.
+            if next(answers, None):
+                raise
 
     def _refuse_parts(self, plan: Plan, policy: Batch, store: Store) -> None:
         """SimPy would say the same, but takes minutes to come to so many parts."""

@@ -90,6 +90,8 @@ class Worker:
         few = plan.economy.scenarios is None or count <= _FEW_SCENARIOS
         if few and cells <= _CHEAP_CELLS and plan.yearly_from == NEVER:
             return _EVERY_MONTH
+        if plan.queued:  # a few contracts would get other answers than they get among all
+            return _EVERY_MONTH // 4
         tried = self._within(batch.part(0, min(len(batch), _POLICIES_TRIED)), first, 1, _EVERY_MONTH)
         return min(max(tried.totals.shape[2] + 24, 64), _EVERY_MONTH) if tried else _EVERY_MONTH
 

@@ -17,16 +17,15 @@ from numpy.typing import NDArray
 
 from ..basis.economy import Block
 from ..contracts.declare import Kind, RuleBroken, require
-from ..contracts.draws import id_keys, mix, name_key
+from ..contracts.draws import mix
 from ..contracts.product import Column, Product
 from ..contracts.sim import MONTH_REACHED, MONTH_WANTED, NEVER, Attachment, Calendar, Sim
 from ..errors import ProductError
 from ..notes import progress
+from .budget import place_in_queue, serve
 from .parts import Parts
 from .stepping import FILE, stepping_rule
-from .work import Allocation, Batch, Plan, TaskResult, rider_keys
-
-_QUEUE = name_key("place in the queue")
+from .work import Allocation, Batch, Plan, TaskResult, holder_keys, rider_keys
 
 
 @attrs.define(kw_only=True)
@@ -164,7 +163,7 @@ class Simulation:
         exec(compile(source, FILE, "exec"), self.rule)
         self.ids: list[str] = batch.policies["policy_id"].tolist()
         self.counts: list[float] = batch.policies["count"].tolist()
-        self.holders: list[int] = mix(plan.key, id_keys(self.ids)).tolist()
+        self.holders: list[int] = holder_keys(plan, batch).tolist()
         self.phases = batch.phase_table(product)
         self.timings = (plan.factor_rows * block.width).tolist()
         self.rider_ids: list[str] = batch.riders.rows["rider_id"].tolist() if batch.riders else []
@@ -180,11 +179,11 @@ class Simulation:
             (index, contract, self._sim(contract, index, path)) for index, contract in enumerate(contracts)
         )
         values = self.result.values[path if self.plan.by_scenario else 0]
-        together = self.plan.shared and self.plan.allocations is None
+        together = self.plan.queued
         # Independent contracts get an environment each, so that only one is in memory at a time.
         for company in [list(lives)] if together else ([life] for life in lives):
             self.env = simpy.Environment()
-            company.sort(key=lambda life: (mix(life[2]._life ^ _QUEUE, 0), life[2].policy_id))
+            company.sort(key=lambda life: place_in_queue(life[2]._life, life[2].policy_id))
             processes = [
                 self.env.process(self._live(contract, sim, rank, len(company)))
                 for rank, (_, contract, sim) in enumerate(company)
@@ -229,12 +228,8 @@ class Simulation:
             answer = next(self.answers.setdefault(sim.policy_id, stored), None)
             require(answer is not None, "", "the ledger holds no allocation for this request")
             return answer is not None and answer.granted
-        container = self.budget = self.budget or simpy.Container(self.env, init=budget.amount)
-        granted = bool(amount <= container.level)
-        if granted and amount > 0:
-            container.get(amount)
-        elif amount < 0:
-            container.put(-amount)
+        self.budget = self.budget or simpy.Container(self.env, init=budget.amount)
+        granted = serve(self.budget, amount)
         self.result.allocations.append(
             Allocation(sim.policy_id, sim.scenario, sim.month, float(amount), granted)
         )

@@ -1,6 +1,6 @@
 """What a runner is given, and what it hands back."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Protocol
 
 import attrs
@@ -131,10 +131,15 @@ class Plan:
     by_scenario: bool = False  # keep each policy's values on each scenario
     traced: bool = False
     yearly_from: int = NEVER  # keep each policy's values by year, from this month
-    allocations: Callable[[str, int], list[Allocation]] | None = None  # stored answers, for a replay
+    allocations: Callable[[str, int], Iterable[Allocation]] | None = None  # stored answers, for a replay
     timing: Mapping[str, float] = attrs.Factory(
         dict
     )  # how far into its month a cash flow falls, if it is later
+
+    @property
+    def queued(self) -> bool:
+        """Whether a budget is still to be shared out, so that all the contracts must be in one task."""
+        return self.shared and self.allocations is None
 
     @property
     def timings(self) -> tuple[float, ...]:

@@ -127,7 +127,7 @@ def _prepared(run: Run, book: Book, by_scenario: bool, traced: bool) -> Prepared
         raise SharedBudgetError(
             f"The contracts of book `{book.name}` share a budget, which needs --mode sampled."
         )
-    reason = "its contracts share a budget" if plan.shared else "every event is being kept" if traced else ""
+    reason = "every event is being kept" if traced else ""
     options = contents_of(run).options
     engine = "compiled" if options.cluster and options.engine == "auto" else options.engine
     lives = contents_of(run).cache.lives_with(policies.chunks.size * plan.economy.count)
@@ -150,7 +150,7 @@ def _prepared(run: Run, book: Book, by_scenario: bool, traced: bool) -> Prepared
 
 
 def _checked(run: Run, book: Book, policies: Policies, runner: Runner) -> Policies:
-    """The check is made on the book's own assumptions, so its what-ifs share it, unless they move the economy.
+    """The check is on the book's own assumptions, so its what-ifs share it unless they move the economy.
 
     What a what-if `set`s may be worked out for each policy, and the check does that too.
     """
@@ -167,7 +167,7 @@ def _checked(run: Run, book: Book, policies: Policies, runner: Runner) -> Polici
 def batches(prepared: PreparedBook) -> Iterator[Batch]:
     """A book's policies, cut into the tasks that the engine takes."""
     book, policies = prepared.book, prepared.policies
-    if prepared.plan.shared:
+    if prepared.plan.queued:
         yield book.batch(pd.concat(policies.chunks), policies)
         return
     for frame in policies.chunks:

@@ -9,7 +9,7 @@ import numpy as np
 from ..engine.driver import Worker, cores, on_threads
 from ..engine.work import Batch, TaskResult
 from ..inputs.run_file import Run, contents_of, replaced
-from ..notes import collected, note, progress
+from ..notes import collected, log, note, progress
 from ..tables.numbers import Vector
 from .preparing import PreparedBook, batches
 
@@ -97,7 +97,9 @@ def _stream(run: Run, books: Sequence[PreparedBook], sinks: Sequence[Sink], titl
 
 def _results(run: Run, prepared: PreparedBook) -> Iterator[tuple[Batch, TaskResult]]:
     options = contents_of(run).options
-    if contents_of(run).cluster and not prepared.plan.shared and not prepared.plan.traced:
+    if contents_of(run).cluster and prepared.plan.shared:
+        log.info(f"Book `{prepared.book.name}` runs in one process, because its contracts share a budget.")
+    elif contents_of(run).cluster and not prepared.plan.traced:
         from .cluster import on_cluster
 
         return on_cluster(contents_of(run).cluster, run, prepared, batches(prepared))

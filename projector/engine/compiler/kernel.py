@@ -9,6 +9,7 @@ from ...contracts.declare import require
 from ...contracts.draws import mix
 from ...contracts.sim import AT_PATH, AT_POLICY, MONTH_REACHED, NEVER, PHASE_CHANCES
 from .lanes.markers import by_lane, earliest, in_lanes
+from .layout import ASKED, LIFE, NEXT_ANSWER, ROOM, TURN
 from .numba_types import load_row, set_basis, shifted
 from .part_words import add_finite
 from .parts import attach_riders, copy_riders, open_store, other_weights, split, switch
@@ -24,7 +25,7 @@ advance: Any = None
 step: Any = None
 step_ahead: Any = None
 EVENTS = ALL_EVENTS = KINDS = DISCOUNTED = CASH_FLOWS = SERIES = 0
-SPLITS = RIDERS = False
+SPLITS = RIDERS = SHARES = False
 
 
 def kernel(job: Any) -> int:
@@ -42,9 +43,15 @@ def kernel(job: Any) -> int:
                 for rider in riders_of(contract):
                     check_rider(rider, contract)
         return 0
-    for path in range(job.paths):
+    first_path, paths, first_policy, policies = 0, job.paths, 0, job.policies
+    if SHARES and not in_lanes():
+        job.queue[NEXT_ANSWER] = 0
+        if job.one_life:
+            first_path, first_policy = job.report[AT_PATH], job.report[AT_POLICY]
+            paths, policies = first_path + 1, first_policy + 1
+    for path in range(first_path, paths):
         job.report[AT_PATH] = path
-        for policy in range(job.policies):
+        for policy in range(first_policy, policies):
             job.report[AT_POLICY] = policy
             project(job, path, policy)
     return 0
@@ -79,10 +86,15 @@ def project(job: Any, path: int, policy: int) -> None:
         attach_riders(contract, job, policy)
     elif SPLITS and not in_lanes():
         open_store(job.store, 0)
+    if SHARES and not in_lanes():
+        sim._queue, sim._answers, sim._requests = job.queue, job.answers, job.requests
+        job.queue[TURN], job.queue[LIFE] = -1, path * job.policies + policy
 
     sim._move(contract, 0)
     start(contract, sim)
     while advance(contract, sim):
+        if SHARES and not in_lanes():
+            job.queue[TURN] = sim.month
         step(contract, sim)
     if job.yearly_from < NEVER:
         sim._end_year()
@@ -111,7 +123,24 @@ class CompiledSim:
         return bool(self._move(contract, month))
 
     def _allocate(self: Any, budget: Any, amount: float) -> bool:
-        return True  # a book with a budget runs under SimPy
+        """This life's next answer, or else a guess, which is noted with the request."""
+        if budget is None or self.scenario == 0:
+            return True
+        require(SHARES and not in_lanes(), "", "")
+        queue, at = self._queue, self._queue[NEXT_ANSWER]
+        while self._answers[at] < 2 * queue[LIFE]:
+            at += 1
+        granted = self._answers[at] - 2 * queue[LIFE]
+        if granted < 2:
+            queue[NEXT_ANSWER] = at + 1
+            return bool(granted == 1)
+        require(queue[ASKED] < queue[ROOM], "", "")
+        at = 1 + 3 * queue[ASKED]
+        queue[ASKED] += 1
+        self._requests[at] = float(queue[TURN])
+        self._requests[at + 1] = amount * self.weight
+        self._requests[at + 2] = float(budget.amount)
+        return bool(self._requests[at + 1] <= self._requests[0])
 
     def _kind_index(self: Any, kind: int) -> int:
         require(-1 <= kind < KINDS, "", "")

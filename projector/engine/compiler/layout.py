@@ -102,6 +102,16 @@ class Job:
     rider_first_bases: Ints = None
     rider_values: Floats = None
     report: Ints = None
+    # For a shared budget. A life is numbered `path * policies + policy`.
+    one_life: bool = False  # only the one that the report is at
+    queue: Ints = None  # see `TURN`
+    answers: Ints = None  # `2 * life + granted`, life by life, and at last a word beyond every life
+    requests: Floats = None  # the level up to which to guess a grant, and then room for those with no answer
+
+
+# Places in `Job.queue`: the month of the running life's last step, or -1 before its first; its number; the
+# next of the answers; how many requests have had a guess for an answer; and how many may.
+TURN, LIFE, NEXT_ANSWER, ASKED, ROOM, QUEUE_SIZE = range(6)
 
 
 def layout_of(cls: type, product: Product, names: tuple[str, ...] | None = None) -> Layout:
@@ -197,13 +207,16 @@ def pack_rows(product: Product, policies: pd.DataFrame) -> Words:
         column = policies[slot.name].array
         if isinstance(column, pd.Categorical):
             codes = [slot.shape.options.index(option) for option in column.categories]
-            values = np.array([*codes, np.nan])[column.codes]
+            values = np.array([*codes, np.nan if slot.shape.optional else 0]).take(column.codes)
         else:  # an int may have more digits than a float holds
             values = np.asarray(column, np.int64 if column.dtype == np.int64 else np.float64)
+            values = (
+                values if values.strides[0] else values[:1]
+            )  # the default of a column that the file lacks
         at = slot.offset
         if slot.shape.optional:
-            rows[at] = ~np.isnan(values)
-            values, at = np.nan_to_num(values), at + 1
+            rows[at] = ~(blank := np.isnan(values))
+            values, at = np.where(blank, 0, values) if blank.any() else values, at + 1
         rows[at] = values.view(np.int64) if slot.shape.kind == "float" else values
     return rows
 

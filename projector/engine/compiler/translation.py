@@ -107,6 +107,7 @@ class _Translation:
             "SERIES": len(product.series),
             "SPLITS": product.splits,
             "RIDERS": product.riders is not None,
+            "SHARES": bool(product.code.names & {"take", "give_back"}),
             "HEAD": head,
             "RIDER_SIZE": rider_size,
         }

@@ -31,7 +31,7 @@ def prepared(
     plan = plan_of(run, book, policies.source)
     months = book.timelines.given.get(CLOSING_MONTH, -1)
     lives = policies.chunks.size * plan.economy.count * (1 if months < 0 else min(months / _USUAL_LIFE, 1))
-    name, runner = choose_runner(book.product, "simpy" if plan.shared else engine, int(lives))
+    name, runner = choose_runner(book.product, engine, int(lives))
     if refused != "none":
         policies = attrs.evolve(book, skip_bad_rows=refused == "skip").checked(policies, runner)
     return PreparedBook(book, policies, plan, name, runner)
