@@ -66,10 +66,9 @@ def months_of_entry(closing: Members, new: Mask, months: int) -> NDArray[np.int6
     within = closing.ages <= months
     if (late := new & (closing.ages > months)).any():
         note(
-            f"In book `{closing.side.book.name}`, {late.sum():,} policies are new to the closing run but "
-            f"were issued before the period, such as {closing.ids[late][0]}. They are recognised at the "
-            "closing date, without the premiums that they have paid. If they belong in the opening run, "
-            "add them to it."
+            f"Book `{closing.side.book.name}` has new policies that were issued before the period: "
+            f"{late.sum():,}, such as {closing.ids[late][0]}. They are recognised at the closing date, "
+            "without the premiums that they have paid. If they belong in the opening run, add them to it."
         )
     return np.where(new, months - np.where(within, closing.ages, 0), -1).astype(np.int64)
 

@@ -147,8 +147,8 @@ def _members(
         closing, known = closing.kept_in(opening.ids[opening.issued], opening.groups[opening.issued])
     if len(moved := closing.moved()):
         note(
-            f"In book `{closing.side.book.name}`, run `{closing.side.stored.name}` puts {len(moved):,} "
-            f"policies in another group than they had, such as {moved['policy_id'].iloc[0]}. A contract "
+            f"In book `{closing.side.book.name}`, run `{closing.side.stored.name}` puts {len(moved):,} of "
+            f"the policies in another group than they had, such as {moved['policy_id'].iloc[0]}. A contract "
             f"keeps its group, so that one stays in `{moved['group'].iloc[0]}`. Mend the column that the "
             "book's `group` names."
         )
@@ -180,7 +180,7 @@ def _openings(
     lacking = ~np.isin(members.groups, list(found)) & members.issued & ~(members.ages == 0)
     if lacking.any():
         note(
-            f"Book `{book}` has no opening CSM for {lacking.sum():,} policies, such as "
+            f"Book `{book}` has no opening CSM for {lacking.sum():,} of its policies, such as "
             f"{members.ids[lacking][0]}, so they are recognised at the opening date as if they were new. If "
             "they were issued earlier, give --balances, or value the opening run with `projector study "
             "ifrs17`."
@@ -230,7 +230,7 @@ def _remarks(book: BookInPeriod, actuals: list[dict[str, float]]) -> Iterator[st
             f"{measure}. To choose another measure, `sim.post(COVERAGE_UNITS, …)` in each month of cover."
         )
     if waiting := int((~closing.issued).sum()):
-        yield f"Book `{book.name}` has {waiting:,} policies still to be issued, which are left out."
+        yield f"Book `{book.name}` has {waiting:,} still to be issued, which the close leaves out."
         losses = (
             pd.Series(closing.side.liability[~closing.issued]).groupby(closing.groups[~closing.issued]).sum()
         )
