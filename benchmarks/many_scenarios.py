@@ -7,6 +7,8 @@ import math
 import tempfile
 import time
 
+from varied import varied
+
 import projector
 from projector.engine.driver import batch_size
 from projector.extend import SCENARIOS_IN_A_TASK
@@ -20,9 +22,8 @@ HULL_WHITE = {"model": "hull_white", "mean_reversion": 0.05, "volatility": 0.006
 def times(folder, size, cluster):
     """Seconds on the clock, and of the client's own processor time, ledger included."""
     run = projector.load(f"{folder}/run.toml", engine="compiled", cluster=cluster)
-    policies = run.policies("main").sample(size, replace=True, random_state=1).assign(policy_id=range(size))
     scenarios = (run.setting("economy.scenarios") or HULL_WHITE) | {"count": SCENARIOS}
-    run = run.changed({"economy.scenarios": scenarios, "what_ifs": None}).with_policies("main", policies)
+    run = varied(run.changed({"economy.scenarios": scenarios, "what_ifs": None}), "main", size)
     start, cpu = time.perf_counter(), time.process_time()
     projector.run(run, ledger=f"{folder}/ledger.db")
     return time.perf_counter() - start, time.process_time() - cpu

@@ -11,8 +11,8 @@ import time
 from importlib.metadata import entry_points
 from pathlib import Path
 
-import pandas as pd
 from measure import measured
+from varied import varied
 
 import projector
 
@@ -20,17 +20,17 @@ SAMPLE = 20
 
 
 def seconds(run):
+    """The policies are read beforehand. Give each call a new run, or it reuses their check and packing."""
+    run.policies(next(iter(run.products)))
     start = time.perf_counter()
     projector.project(run)
     return time.perf_counter() - start
 
 
 def sample(run_file, copies, **options):
-    """The first policies of the example's first book, repeated, on at most two scenarios."""
+    """The first policies of the example's first book, varied for each copy, on at most two scenarios."""
     run = projector.load(run_file, mode="expected", **options)
-    book = next(iter(run.products))
-    rows = pd.concat([run.policies(book).head(SAMPLE)] * copies, ignore_index=True)
-    run = run.with_policies(book, rows.assign(policy_id=rows.index))
+    run = varied(run, next(iter(run.products)), SAMPLE * copies, SAMPLE)
     return run.changed({"economy.scenarios.count": 2}) if run.setting("economy.scenarios.count") else run
 
 
@@ -48,8 +48,7 @@ def figures(run_file):
         ("one core", 3000, {"engine": "compiled", "workers": 1}),
         ("all cores", 3000, {"engine": "compiled"}),
     ):
-        run = sample(run_file, copies, **options)
-        speeds[name] = copies * months / min(seconds(run) for _ in range(3))
+        speeds[name] = copies * months / min(seconds(sample(run_file, copies, **options)) for _ in range(3))
     return speeds
 
 

@@ -40,14 +40,22 @@ def lifelib_model():
 
 
 def write_book(folder, size, space):
-    """Write a run file and its inputs. The sample is repeated under new ids up to `size` policies."""
+    """Write a run file and its inputs. Beyond the sample itself, no policy is like another.
+
+    Each later round has the sample's ages and terms, durations drawn afresh, and sums assured that exceed
+    the sample's, which are whole thousands, by the number of the round.
+    """
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     sample = space.model_point_table.rename(columns=NAMES).assign(premium=space.premium_pp())
-    rows = sample.to_csv(index=False, header=False, lineterminator="\n").splitlines()
-    with (folder / "policies.csv").open("w") as file:
-        file.write(f"policy_id,{','.join(sample.columns)}\n")
-        file.writelines(f"{number + 1},{rows[number % len(rows)]}\n" for number in range(size))
+    random = np.random.default_rng(1)
+    with (folder / "policies.csv").open("w", newline="") as file:
+        for again, first in enumerate(range(0, size, len(sample))):
+            rows = sample.set_axis(pd.RangeIndex(len(sample), name="policy_id") + first + 1)
+            if again:
+                rows["duration"] = rows.groupby("term")["duration"].transform(random.permutation)
+                rows["sum_assured"] += again
+            rows.head(size - first).to_csv(file, header=not again, lineterminator="\n")
     space.mort_table.add_prefix("dur_").rename_axis("age").to_csv(folder / "mortality.csv")
     space.disc_rate_ann.rename("spot").rename_axis("year").to_csv(folder / "spot.csv")
     (folder / "run.toml").write_text(RUN_FILE)

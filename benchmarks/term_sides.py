@@ -23,9 +23,13 @@ def projector_side(folder, workers=None):
     """From typed policies in memory to values by policy and totals by month. Every policy is checked too."""
     import projector
 
-    run = projector.load(folder / "run.toml", engine="compiled", workers=workers)
-    projector.project(run)  # reads the file, and loads the machine code
-    return best_of(7, lambda: projector.project(run).value()["net"][0])
+    def once():
+        # A run that has been projected before would reuse its check and its packed rows.
+        run = projector.load(folder / "run.toml", engine="compiled", workers=workers)
+        run.policies("main")
+        return best_of(1, lambda: projector.project(run).value()["net"][0])
+
+    return min((once() for _ in range(7)), key=lambda each: each["seconds"])
 
 
 def heavylight_side(folder):

@@ -98,15 +98,15 @@ def same_paths():
 
 
 def large_book():
-    """The example's policies, repeated to 1,000, on 1,000 RSLN scenarios to age 100, into a ledger."""
+    """The example's policies, varied to 1,000, on 1,000 RSLN scenarios to age 100, into a ledger."""
+    from varied import varied
+
     import projector
 
     with tempfile.TemporaryDirectory() as folder:
         projector.init("variable_annuity", folder)
         run = projector.load(f"{folder}/run.toml", engine="compiled")
-        policies = run.policies("main").sample(1000, replace=True, random_state=1)
-        changes = {"books.main.policies": policies.assign(policy_id=range(1000)), "what_ifs": None}
-        run = run.changed(changes | {"economy.scenarios.count": 1000})
+        run = varied(run.changed({"what_ifs": None, "economy.scenarios.count": 1000}), "main", 1000)
         start = time.perf_counter()
         projector.run(run, ledger=f"{folder}/ledger.db")
         return {"seconds": time.perf_counter() - start}
