@@ -8,6 +8,7 @@ import numpy as np
 
 from ..basis.keys import NO_ROW, Ints, Key, KeyedFile, banded
 from ..errors import InputError
+from ..notes import note
 from ..tables.cells import looks_numeric, plain, split_unit
 from ..tables.problems import Problems
 from ..tables.table import Table, all_cells, decimal_mark, with_columns, without_columns
@@ -23,6 +24,18 @@ class Join:
 
     table: Table
     _file: KeyedFile | None = None
+    _spent: bool | None = None
+
+    def is_spent(self, rows: Table, columns: PolicyColumns) -> bool:
+        """Whether the rows have all of this table's columns, as rows do that were joined to it before."""
+        if self._spent is None:
+            self._spent = all(self._key(header, rows, columns) for header in self.table.headers)
+            if self._spent:
+                note(
+                    f"{self.table.source} is not joined, as {rows.source} has all of its columns already. "
+                    "Take out `join`, or the columns that it should add."
+                )
+        return self._spent
 
     def apply(self, rows: Table, columns: PolicyColumns, faults: Problems) -> tuple[Table, list[str], Ints]:
         """The rows with this table's columns, the headers added, and the row here that each one took."""
@@ -73,6 +86,8 @@ def read_joined(table: Table, joins: Sequence[Join], columns: PolicyColumns, pro
         len(problems.found),
     )
     for join in joins:
+        if join.is_spent(table, columns):
+            continue
         table, added, taken = join.apply(table, columns, unmatched)
         columns.joined[join.table.source] = added
         origins |= dict.fromkeys(added, (join.table.source, taken))

@@ -73,7 +73,8 @@ def plain_values(value: Any, files: dict[str, bytes], key: str = "", depth: int 
     if isinstance(value, pd.Series) and value.index.name is None:
         return value.tolist()  # with no named index, such as ages, it is no table
     if isinstance(value, pd.DataFrame | pd.Series) and not key.endswith("policies"):
-        content = flat(pd.DataFrame(value)).to_csv(index=False, lineterminator="\n").encode()
+        frame = flat(pd.DataFrame(value))
+        content = frame.to_csv(index=False, lineterminator="\n", float_format=_number).encode()
         name = f"DataFrame {hashlib.sha256(content).hexdigest()[:12]}"
         files[name] = content
         return name
@@ -84,3 +85,8 @@ def plain_values(value: Any, files: dict[str, bytes], key: str = "", depth: int 
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _number(value: float) -> str:
+    """A whole number has no decimals, as in a workbook, so that it can stand for a flag or a code."""
+    return str(value).removesuffix(".0")

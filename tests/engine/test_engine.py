@@ -67,7 +67,8 @@ def test_a_decision_before_a_what_if_does_not_foresee_it(engine):
         ]
         for start in (1, 2)
     }
-    assert price == {1: pytest.approx(-0.75), 2: pytest.approx(-2)}
+    first_year = 0.5 ** (11 / 12)  # survival, when the chance of 0.5 holds for months 1 to 11
+    assert price == {1: pytest.approx(-first_year * (1 + 0.5)), 2: pytest.approx(-2)}
 
 
 def test_a_begun_change_is_foreseen_with_its_end_but_a_later_one_is_not(engine):

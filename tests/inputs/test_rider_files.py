@@ -18,6 +18,7 @@ FEE, CLAIM = CashFlow("fee"), CashFlow("claim")
 class Extra:
     amount: Amount
     term: int | None = None
+    waived: bool = False
     rate: float = assumption(1.0)
 
     def check(self, policy):
@@ -189,3 +190,13 @@ def test_values_by_a_riders_column_add_up_to_the_total_with_no_file_at_hand(tmp_
         ledger.execute("UPDATE riders SET v0 = v0 + 1 WHERE position = 2")
     with pytest.raises(projector.LedgerError, match="riders of main"):
         projector.verify("ledger.db")
+
+
+def test_typed_rows_can_take_the_place_of_the_file_that_was_joined(caplog):
+    kinds = pd.DataFrame({"kind": ["p", "q"], "term": [2, None], "waived": ["no", "yes"]})
+    run = load(join=kinds)
+    doubled = run.riders("main").assign(amount=lambda rows: 2 * rows["amount"])
+    assert list(doubled["waived"]) == list(doubled["kind"] == "q")
+    assert claims(run) == [-(60 + 2 * 1200), 0, -(2 * 2 + 15)]
+    assert claims(run.changed({"books.main.extras.file": doubled})) == [2 * each for each in claims(run)]
+    assert "is not joined, as DataFrame" in caplog.text
