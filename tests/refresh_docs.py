@@ -1,4 +1,4 @@
-"""Write what the manual's examples print today into their `output` blocks.
+"""Build the API reference, and write what the manual's examples print today into their `output` blocks.
 
     python tests/refresh_docs.py [PAGE ...]
 
@@ -10,6 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from support.api_reference import reference_pages
 from support.manual import PAGES, run_page
 
 
@@ -25,6 +26,8 @@ def refresh(page):
 
 
 if __name__ == "__main__":
+    for page, text in reference_pages().items():
+        page.write_text(text, "utf-8")
     named = [Path(name) for name in sys.argv[1:]]
     for page in named or [page for page in PAGES if "```output" in page.read_text("utf-8")]:
         refresh(page)

@@ -6,7 +6,10 @@
 import re
 
 import pytest
-from support.manual import BLOCK, PAGES, has_examples, name_of, run_page
+from support.api_reference import (
+    reference_pages,
+)
+from support.manual import BLOCK, PAGES, ROOT, has_examples, name_of, run_page
 
 
 @pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=name_of)
@@ -48,3 +51,13 @@ def test_a_pages_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w\- ]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+def test_the_sites_navigation_has_every_page():
+    listed = re.findall(r"[\w/]+\.md$", (ROOT / "mkdocs.yml").read_text("utf-8"), re.MULTILINE)
+    assert sorted(listed) == sorted(f"{name_of(page)}.md" for page in PAGES if page.parent != ROOT)
+
+
+def test_the_api_reference_is_that_of_the_docstrings():
+    for page, text in reference_pages().items():
+        assert page.read_text("utf-8") == text, f"Run: python tests/refresh_docs.py {page}"

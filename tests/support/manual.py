@@ -6,6 +6,7 @@ those printed, warnings included. A line `...` in it stands for the rest, and on
 command that must fail. Other blocks are only shown.
 """
 
+import itertools
 import multiprocessing
 import os
 import re
@@ -52,7 +53,7 @@ def has_examples(page):
 def run_page(text):
     """Run every example, and return a `Shown` for each `output` block."""
     blocks, shown, source, printed = list(BLOCK.finditer(text)), [], "", ""
-    for block, following in zip(blocks, [*blocks[1:], None], strict=True):
+    for block, following in itertools.pairwise([*blocks, None]):
         language, mark, name, body = block.groups()
         if language == "output":
             shown.append(Shown(block, source, _cut_like(body, printed)))
