@@ -71,5 +71,8 @@ __all__ = [
 
 
 def source(name: str) -> Any:
-    """The function registered as `name` under `projector.sources`."""
+    """Return the function that is registered as `name` under the entry point `projector.sources`.
+
+    A product reaches saved fits in this way. Raises `InputError` if there is no such function.
+    """
     return _plugin("sources", name)

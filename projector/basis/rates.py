@@ -232,7 +232,7 @@ class Growth:
 class Budget:
     """Cash that a book's contracts share through `sim.take`.
 
-    `amount` is what there is at the start. A book with a budget runs in sampled mode, under SimPy.
+    `amount` is what there is at the start. A book with a budget runs in sampled mode, in one process.
     """
 
     amount: float

@@ -118,7 +118,8 @@ def check_cells(cells: int) -> None:
     if cells > limits.TOTAL_CELLS:
         raise InputError(
             f"The monthly totals need more than {limits.TOTAL_CELLS:,} cells (groups × scenarios × months × "
-            "kinds), which is the limit. Choose a `group` with fewer values, or fewer scenarios."
+            "cash flows and measures), which is the limit. "
+            "Choose a `group` with fewer values, or fewer scenarios."
         )
 
 

@@ -23,7 +23,7 @@ def check_unused(database: Database, names: Sequence[str]) -> None:
                 for used in (row["name"] for row in database.query(query) if row["name"] in names):
                     raise LedgerError(
                         f"Run `{used}` is kept, because a {table.removesuffix('s')} depends on it as its "
-                        f"{column} run. Delete that first, or land a new run under another name."
+                        f"{column} run. Delete that first, or store a new run under another name."
                     )
 
 

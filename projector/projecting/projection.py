@@ -89,7 +89,7 @@ class Projection:
             raise InputError("Outcomes by policy and scenario were not kept. Project with by_scenario=True.")
         known = ["net", *(each.name for each in self._totals.all_kinds)]
         if kind not in known:
-            raise InputError(f"There is no kind `{kind}`. {suggest(kind, known)}")
+            raise InputError(f"There is no cash flow or measure `{kind}`. {suggest(kind, known)}")
         parts = []
         for book, values in self._outcomes:
             chosen = [

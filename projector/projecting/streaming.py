@@ -89,7 +89,7 @@ def _stream(run: Run, books: Sequence[PreparedBook], sinks: Sequence[Sink], titl
             each.event for each in prepared.book.timelines.changes if each.event and not one_off_met
         ):
             note(
-                f"In book `{prepared.book.name}`, no policy has a turn of `{event.name}` within one period "
+                f"In book `{prepared.book.name}`, `{event.name}` falls due for no policy within one period "
                 f"from month {event.month}, so that one-off event changes nothing. "
                 "Check its `month`."
             )
