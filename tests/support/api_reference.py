@@ -67,7 +67,7 @@ def methods(cls):
 
 
 def parameters(function):
-    return [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
+    return list(inspect.signature(function).parameters.values())
 
 
 def reference_pages():
@@ -83,9 +83,7 @@ def reference_pages():
         for member, function, is_property in methods(thing) if is_defined_here(thing) else ():
             texts[page].append(f"### `{name}.{member}`")
             if not is_property:
-                texts[page].append(
-                    _call(member, [each for each in parameters(function) if each.name != "cls"])
-                )
+                texts[page].append(_call(member, parameters(function)[1:]))
             texts[page].append(_markdown(docstring(member, function)))
     return {ROOT / "docs" / "api" / f"{page}.md": "\n\n".join(parts) + "\n" for page, parts in texts.items()}
 
