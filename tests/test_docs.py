@@ -53,6 +53,12 @@ def test_a_pages_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w\- ]", "", each.lower()).replace(" ", "-") for each in headings]
 
 
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_a_page_names_the_files_that_its_reader_must_save(page):
+    text = page.read_text("utf-8")  # a Markdown viewer hides the marks on a block
+    assert [block[3] for block in BLOCK.finditer(text) if (block[3] or "") not in BLOCK.sub("", text)] == []
+
+
 def test_the_sites_navigation_has_every_page():
     listed = re.findall(r"[\w/]+\.md$", (ROOT / "mkdocs.yml").read_text("utf-8"), re.MULTILINE)
     assert sorted(listed) == sorted(f"{name_of(page)}.md" for page in PAGES if page.parent != ROOT)
