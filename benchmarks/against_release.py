@@ -11,7 +11,6 @@ import contextlib
 import json
 import math
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -78,6 +77,8 @@ def side(installed, work, folder):
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     sys.path.insert(0, installed)
+    import resource
+
     import projector
 
     assert Path(projector.__file__).is_relative_to(installed)
