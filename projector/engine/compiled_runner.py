@@ -120,7 +120,7 @@ class CompiledRunner:
     def _for_all_scenarios(self, plan: Plan, batch: Batch) -> Job:
         job = self._job(batch)
         job.sampled, job.horizon, job.groups = plan.sampled, plan.last_month, batch.groups
-        job.counts, job.phases = batch.policies["count"].to_numpy(), batch.phase_table(self.product)
+        job.counts, job.phases = batch.column("count"), batch.phase_table(self.product)
         job.policy_values, job.policy_values_size = batch.policy_values, batch.policy_values.shape[1]
         job.holders = np.zeros(len(batch), np.uint64)
         if plan.sampled or self.product.code.names & {"uniform", "normal"}:

@@ -90,6 +90,10 @@ class Batch:
         riders = self.riders and self.riders.part(start, stop)
         return Batch(policies, groups, labels, self.phases, self.first_phases[span], values, riders)
 
+    def column(self, name: str) -> NDArray[Any]:
+        """One column of the policies. Asking pandas for it in every task would be slow."""
+        return by_row(self.policies, ("column", name), lambda rows: rows[name].to_numpy())
+
     def only(self, index: int) -> "Batch":
         """One of the policies."""
         return self.part(index, index + 1)

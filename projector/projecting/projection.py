@@ -158,7 +158,7 @@ class _Collector:
         if prepared.plan.by_scenario:
             into._blocks.append(result.values)
         if means is not None:
-            into._policies[book].append((batch.policies["policy_id"].to_numpy(), means))
+            into._policies[book].append((batch.column("policy_id"), means))
             into._riders[book].append(result.rider_values[:, : prepared.book.product.discounted])
             into._prepared[book] = prepared
             if into._blocks:

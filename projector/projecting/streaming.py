@@ -54,19 +54,19 @@ def _stream(run: Run, books: Sequence[PreparedBook], sinks: Sequence[Sink], titl
     scenarios, done = contents_of(run).economy.count, 0
     total = sum(prepared.policies.chunks.size for prepared in books) * scenarios
     for prepared in books:
-        summed: Vector | float = 0.0
+        summed: Vector = np.zeros(0)
         of_riders: Vector | float = 0.0
         one_off_met = select_unused = slowed = False
         for batch, result in _results(run, prepared):
-            summed = summed + (result.values.sum(axis=0) if prepared.plan.by_scenario else result.values[0])
+            values = result.values.sum(axis=0) if prepared.plan.by_scenario else result.values[0]
+            summed = values if result.first == 1 else summed + values
             last = result.first + len(result.discount) > scenarios
-            means = summed / scenarios if last and not isinstance(summed, float) else None
+            means = None if not last else summed if scenarios == 1 else summed / scenarios
             of_riders = of_riders + result.rider_values
             if last:
                 result.rider_values, of_riders = np.asarray(of_riders / scenarios), 0.0
             for sink in sinks:
                 sink.add(prepared, batch, result, means)
-            summed = 0.0 if last else summed
             done += len(batch) * len(result.discount)
             one_off_met |= result.one_off_met
             select_unused |= result.select_unused
