@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -5,6 +6,12 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+# As in the `projector` command: idle BLAS threads spin, and a compile makes many objects but little garbage.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(100_000)
+# Without bytecode, each of the processes that tests start would compile the whole source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")

@@ -5,6 +5,7 @@ import sqlite3
 import tempfile
 from pathlib import Path
 
+from support import periods
 from support.books import write_book
 
 import projector
@@ -62,6 +63,11 @@ def main():
         for name, text in OWN_FILES.items():
             Path(name).write_text(text, "utf-8")
         projector.run("own.toml", name="riders", trail="all", engine="simpy")
+        rows = periods.policies(("A", 24, 10))
+        periods.store("december", periods.run_file(0, rows))
+        periods.store("march", periods.run_file(3, periods.as_expected(rows, 3)))
+        Path("balances.csv").write_text("book,group,csm\nmain,,1000\n")
+        projector.close("ledger.db", "december", "march", balances="balances.csv", cost_of_capital=0)
         with contextlib.closing(sqlite3.connect("ledger.db")) as database:
             database.executescript("PRAGMA page_size = 1024; VACUUM")
         FIXTURE.write_bytes(Path("ledger.db").read_bytes())

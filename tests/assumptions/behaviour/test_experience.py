@@ -109,8 +109,8 @@ def test_exits_taken_at_a_years_end_belong_to_that_year():
 def test_every_products_sampled_lives_meet_its_own_assumptions(product):
     run = projector.load(f"{example_folder(product).name}/run.toml")
     book = next(iter(run.products))
-    run = run.with_policies(book, run.policies(book).head(300))
-    total = study(run.changed({"replications": -(-40 // run.scenario_count)}), months=36).table("total")
+    run = run.with_policies(book, run.policies(book).head(100))
+    total = study(run.changed({"replications": -(-120 // run.scenario_count)}), months=36).table("total")
     assert total.actual.sum() > 50
     assert (np.abs(total.ratio - 1) < 3.5 * total.standard_error).all()
 
