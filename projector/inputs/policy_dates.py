@@ -25,12 +25,14 @@ def months_since(start: Dates, today: np.datetime64) -> Vector:
     """The months, with their fraction, from each date to `today`; NaN where there is no date.
 
     A date recurs on its day of each month, or on the last day of a shorter one. Two month ends are whole
-    months apart, as the months of a projection are.
+    months apart, as the months of a projection are. At a month end the fraction is one of the date's own
+    month, so that an anniversary stays where it is from one valuation to the next.
     """
     first, this = start.astype("M8[M]"), today.astype("M8[M]")
     day = start - first.astype("M8[D]")
     if (today + _DAY).astype("M8[M]") != this:
-        day = np.where((start + _DAY).astype("M8[M]") != first, 30 * _DAY, day)
+        rest = 1 - (day + _DAY) / ((first + _MONTH).astype("M8[D]") - first.astype("M8[D]"))
+        return np.asarray((this - first) / _MONTH + np.where(day >= today - this.astype("M8[D]"), 0, rest))
     before, due, after = (
         np.minimum((this + step).astype("M8[D]") + day, (this + step + _MONTH).astype("M8[D]") - _DAY)
         for step in np.arange(-1, 2) * _MONTH

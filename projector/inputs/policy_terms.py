@@ -119,7 +119,7 @@ class Stated:
                 f"{self.table.source}, column `{self.header}`: `{doubtful[0]}` may be the months between "
                 f"instalments, or the instalments in a year. For months, set "
                 f"values.{self.name} = {{ {months} }}; for instalments a year, "
-                f"values.{self.name} = {{ {times} }}."
+                f'values.{self.name} = {{ {times} }}; if it is neither, ignore = ["{self.header}"].'
             )
         return values
 
