@@ -110,11 +110,14 @@ class Policy:
         return self.status == "active" and self.instalment_due(sim)
 
     def cover(self, sim: Sim) -> float:
-        """The share of this month that is covered. It is below 1 only where cover ends within the month."""
-        return min(max(self.months_left - sim.month, 0.0), 1.0)
+        """The share of this month that is covered. It is below 1 where cover begins or ends within it."""
+        begins = self.due_offset if self.duration + sim.month == 0 else 0.0
+        return min(max(self.months_left - sim.month, 0.0), 1.0 - begins)
 
     def while_covered(self, sim: Sim, chance: float) -> float:
         """Return a monthly `chance`, cut down to the part of this month that is covered."""
+        if self.duration == 0 and self.due_offset > 0.0 and sim.years_since(1) < 0:
+            return 1.0 - math.pow(1.0 - chance, 1.0 - self.due_offset)  # a close takes it back to its issue
         last = math.floor(self.months_left)
         share = self.months_left - last
         # Telling the time through `years_since` lets compiled code keep the chance for a year.

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...contracts.declare import Measure, assumption, contract, scheduled
+from ...contracts.policy import Policy
 from ...contracts.product import Event, Product, describe
 from ...contracts.reach import members
 from ...contracts.service import ACQUISITION_COSTS, COVERAGE_UNITS, INVESTMENT_COMPONENT
@@ -18,6 +19,17 @@ def _stop(self: Any, sim: Sim) -> None:
     if sim.scenario != 0:  # a contract that looks ahead must see beyond the closing date
         sim.post(SURVIVORS, 1.0)
         sim.end()
+
+
+def _at_closing(self: Any, sim: Sim) -> int:
+    month: int = self.month_of_closing
+    return month
+
+
+def _after_any_expiry(self: Any, sim: Sim) -> int:
+    """Cover that ends within the last month is settled at its end, and that is a flow of the period."""
+    month: int = self.month_of_closing
+    return month + 1 if month > 0 and month - 1 < self.months_left < month else month
 
 
 def _settles_the_past(event: Event) -> bool:
@@ -43,7 +55,8 @@ def with_closing_event(product: Product, handler: Callable[[Any, Sim], None]) ->
 
     # Events fire in the order in which their names first appear, from the last base class on.
     order: dict[str, Any] = dict.fromkeys(_past_events(product))
-    order["reach_closing_date"] = scheduled(month=lambda self, sim: self.month_of_closing)(closing_date)
+    expires = any(event.timing.start is Policy.expiry_month for event in product.events)
+    order["reach_closing_date"] = scheduled(month=_after_any_expiry if expires else _at_closing)(closing_date)
     bases = (product.cls, type("Order", (), order | {"__slots__": ()}))
     fields = {"__annotations__": {CLOSING_MONTH: int}, CLOSING_MONTH: assumption(-1), "__module__": __name__}
     kinds = (*product.kinds, COVERAGE_UNITS, ACQUISITION_COSTS, INVESTMENT_COMPONENT)
