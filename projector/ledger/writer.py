@@ -90,7 +90,10 @@ class RunWriter:
             self.books = {prepared.book.name: _BookRows(self._book(prepared)) for prepared in books}
 
     def _insert(self, table: str, /, **row: Any) -> int:
-        return int(self.database.table(table).insert(row, ignore=True).last_rowid or 0)
+        """Add a row, unless it is there already, as the file of a product that two books share may be."""
+        marks = ", ".join("?" * len(row))
+        statement = f"INSERT INTO {table} ({', '.join(row)}) VALUES ({marks}) ON CONFLICT DO NOTHING"
+        return self.connection.execute(statement, list(row.values())).lastrowid or 0
 
     def _blob(self, content: bytes) -> str:
         digest = sha256(content)

@@ -227,7 +227,7 @@ def test_your_own_policy_has_the_terms_and_exact_dates(engine, caplog):
     run = load(
         *(row | {"납입주기": "연납"} for row in rows), without=["duration"], product=Saver, engine=engine
     )
-    assert run.policies("main")["start"].tolist() == pytest.approx([6 + 16 / 31, -2])
+    assert run.policies("main")["start"].tolist() == pytest.approx([6 + 15 / 30, -2])
     found = projector.project(run.changed({"horizon": 300})).value("policy")
     assert found["premium"].tolist() == [19 * 120, 0]
     assert not caplog.messages

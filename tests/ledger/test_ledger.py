@@ -197,3 +197,20 @@ def test_the_commands_give_the_functions_tables_at_full_precision(command):
     assert "look like `004`" in command("trail", LEDGER, "4", ok=False).stderr
     sql("UPDATE totals SET v0 = 1")
     assert "totals of main" in command("verify", LEDGER, ok=False).stderr
+
+
+def test_two_books_may_share_the_file_of_a_product():
+    Path("mine.py").write_text(
+        "from projector import CashFlow, contract, scheduled\n"
+        "FEE = CashFlow('fee')\n"
+        "@contract\n"
+        "class Fee:\n"
+        "    @scheduled(month=0)\n"
+        "    def pay(self, sim):\n"
+        "        sim.post(FEE, 7.0)\n"
+        "        sim.end()\n"
+    )
+    book = {"product": "mine.py:Fee", "policies": pd.DataFrame({"policy_id": ["A"]})}
+    run = {"valuation_date": "2025-12-31", "economy": {"curve": 0.0}, "books": {"a": book, "b": book}}
+    assert projector.run(run, ledger=LEDGER)["net"].tolist() == [14]
+    assert set(projector.verify(LEDGER, as_run=True)["result"]) == {"ok"}
