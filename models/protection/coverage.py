@@ -109,6 +109,11 @@ class Coverage:
         left: float = policy.months_left
         return left if self.term is None else min(left, 12 * self.term - policy.duration + policy.due_offset)
 
+    def year(self, policy: Any, sim: Sim) -> int:
+        """The policy year. The last days of cover belong to the last one."""
+        year: int = policy.policy_year(sim)
+        return year if self.term is None else min(year, self.term - 1)
+
     def first_month(self, policy: Any, sim: Sim) -> int:
         duration: int = policy.duration
         return max(-duration, 0)
@@ -122,17 +127,13 @@ class Coverage:
                 months = min(months, change - month)
         return months
 
-    def cover(self, policy: Any, sim: Sim) -> float:
-        """The share of this month that is covered. `years_since` lets a chance be kept for a year."""
-        left = self.months_left(policy)
-        return 1.0 if sim.years_since(math.floor(left)) < 0 else left % 1.0
-
     def claim_chance(self, policy: Any, sim: Sim) -> float:
-        year = min(policy.policy_year(sim), self.years(policy) - 1)
+        year, left = self.year(policy, sim), self.months_left(policy)
         experience = self.death_experience if self.benefit == "death" else self.health_experience
         chance = experience.monthly(self.incidence, sim, policy.sex, policy.issue_age + year, year)
-        share = self.cover(policy, sim)
-        return chance if share == 1.0 else 1.0 - math.pow(1.0 - chance, share)
+        if sim.years_since(math.floor(left)) < 0:
+            return chance
+        return 1.0 - math.pow(1.0 - chance, left - math.floor(left))  # cover ends within this month
 
     def reprice(self, policy: Any, year: int) -> None:
         """At the start of a policy year."""
@@ -172,6 +173,6 @@ class Coverage:
 
     @every(months=1, start=first_month)
     def recurring_claim(self, policy: Any, sim: Sim) -> None:
-        year = min(policy.policy_year(sim), self.years(policy) - 1)
+        year, share = self.year(policy, sim), min(self.months_left(policy) - sim.month, 1.0)
         claims = self.health_experience.yearly(self.incidence, sim, policy.sex, policy.issue_age + year, year)
-        sim.post(HEALTH_CLAIM, -self.payable * claims / 12 * self.cover(policy, sim))
+        sim.post(HEALTH_CLAIM, -self.payable * claims / 12 * share)

@@ -298,6 +298,8 @@ def _events(owner: type, contract: type, rider: type | None, classes: list[type]
         if owner is rider:
             named = {key for key, each in members(contract).items() if timing_of(each)} & code.names
             others = bool(_changed_by(code, contract) or (named and calendar) or calendar & _OF_THE_CONTRACT)
+            if not any(timing_of(each) for key, each in members(owner).items() if key in code.names):
+                calendar -= {"schedule", "cancel"}  # they can only be for the contract's events
         event = Event(
             timing.name or name,
             handler,

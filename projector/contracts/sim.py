@@ -340,10 +340,13 @@ class Sim:
             )
         else:
             calendar.turns = 0
+        self._set_clock(month)
+        return True
+
+    def _set_clock(self, month: int) -> None:
         self.month = month
         self._cell = self._origin + month * self._stride
         self._today = self._rates_at + month
-        return True
 
     def _begin_year(self) -> None:
         """Parts take turns in the order of time, so the first to come here finds the last year whole."""

@@ -45,13 +45,23 @@ def blend(chance: float, months: int, later: float, more: int) -> float:
     return 1.0 - math.pow(1.0 - chance, share) * math.pow(1.0 - later, 1.0 - share)
 
 
+def earliest(month: int) -> int:
+    """In lanes, the least month that any of them has."""
+    return month
+
+
+def any_lane(condition: bool) -> bool:
+    """In lanes, whether something holds in one of them."""
+    return condition
+
+
 def stepping_rule(
     product: Product, *, traced: bool = False, compiled: bool = False
 ) -> tuple[str, dict[str, Any]]:
     """The source of `start`, `advance`, `step` and `step_ahead`, and the names that it uses."""
     scope: dict[str, Any] = {"NEVER": NEVER, "AGAIN": AGAIN, "NO_PERIOD": _NO_PERIOD}
     scope |= {"clone": clone, "assign": assign, "same": same, "require": require, "whole": whole}
-    scope["blend"] = blend
+    scope |= {"blend": blend, "earliest": earliest, "any_lane": any_lane}
     for i, event in enumerate(product.all_events):
         timing = event.timing
         scope |= {f"event_{i}": event.handler, f"chance_{i}": timing.chance, f"name_{i}": event.name}
@@ -60,7 +70,7 @@ def stepping_rule(
         scope[f"cause_{i}"] = name_key(event.name) | 1 << 63
     scope["begin"] = getattr(product.cls, "begin", None)
     writer = _Writer(product, traced, compiled)
-    functions = [writer.start(), writer.advance()]
+    functions = [writer.start(), writer.advance(), *writer.quiet_months()]
     functions += [writer.step("step"), attrs.evolve(writer, traced=False, ahead=True).step("step_ahead")]
     if product.riders:
         scope["begin_rider"] = getattr(product.riders.product.cls, "begin", None)
@@ -138,6 +148,7 @@ class _Writer:
     traced: bool
     compiled: bool
     ahead: bool = False
+    quiet: bool = False  # the regular events are known to be due, and their remembered chances to hold
 
     @property
     def turns(self) -> list[_Turn]:
@@ -151,6 +162,19 @@ class _Writer:
     @property
     def riders_due(self) -> str:
         return f"due[{len(self.product.events)}]"
+
+    @property
+    def regular(self) -> list[_Turn]:
+        """The monthly events that nothing schedules or cancels, if quiet months are to be made of them."""
+        product, monthly = self.product, list(filter(_is_monthly, self.turns))
+        if (
+            not self.compiled
+            or self.ahead
+            or product.riders
+            or any(turn.event.looks_ahead for turn in monthly)
+        ):
+            return []
+        return [turn for turn in monthly if turn.event.handler.__name__ not in product.code.names]
 
     def fire(self, call: str, name: str, of_rider: bool) -> str:
         if not self.traced:
@@ -210,18 +234,36 @@ class _Writer:
             lines += [indent("month = sim._switch(self, month)")]
         return _function("advance", *lines, f"return sim._move{'_together' * self.compiled}(self, month)")
 
+    def quiet_months(self) -> list[str]:
+        """Most months hold only the monthly events. A loop over those need not look at the calendar."""
+        if not (regular := self.regular):
+            return []
+        monthly = attrs.evolve(self, quiet=True)._turns(list(filter(_is_monthly, self.turns)))
+        reviews = "".join(f", sim._reviews[{turn.own}]" for turn in regular if turn.event.steady)
+        busy = " or ".join(["sim._sampled or sim._others > 0", *(f"{turn.due} > month" for turn in regular)])
+        loop = [
+            *(f"{turn.due} = month" for turn in regular),
+            "quiet_month(self, sim)",
+            "month = earliest(month + 1)",
+            "stirred = calendar.interrupted or calendar.seldom <= month or sim._others > 0",
+            "if month >= stop or any_lane(stirred):\n    return True",
+            "calendar.turns, calendar.interrupted = 0, False",
+            "sim._set_clock(month)",
+        ]
+        lines = [f"month, stop = sim.month, min(calendar.seldom, calendar.limit{reviews})"]
+        lines += [f"if any_lane(month >= stop or {busy}):\n    return False", "stop = earliest(stop)"]
+        lines += ["sim._sampled, month = False, earliest(month)", "while True:", indent(*loop)]
+        return [_function("quiet_month", "month = sim.month", *monthly), _function("quiet_months", *lines)]
+
     def step(self, name: str) -> str:
         """Fire this month's events in declared order, and return early if that order may have changed."""
         turns = self.turns
         first_chance = next((turn.own for turn in turns if turn.event.timing.chance), len(turns))
-        lines = self._turns(turns[:first_chance])
+        lines = ["if quiet_months(self, sim):\n    return"] if self.regular else []
+        lines += self._turns(turns[:first_chance])
         if self.product.riders:
             # A rider whose turn is interrupted stays due, and so the contract comes back to it.
-            own = [
-                f"if {turn.due} <= month and attachment.weight > 0.0 and not calendar.interrupted:\n"
-                + self._turn(turn)
-                for turn in self.rider_turns
-            ]
+            own = [f"if {turn.due} <= month and {_IN_TURN}:\n{self._turn(turn)}" for turn in self.rider_turns]
             riders = self.each_rider("attachment.next <= month and not calendar.interrupted", *own)
             lines += [
                 f"if {self.riders_due} <= month:",
@@ -232,9 +274,16 @@ class _Writer:
     def _turns(self, turns: list[_Turn]) -> list[str]:
         lines = []
         for monthly, alike in itertools.groupby(turns, _is_monthly):
-            text = [f"if {turn.due} <= month:\n{self._turn(turn)}\n{indent(_INTERRUPTED)}" for turn in alike]
+            text = [
+                f"if {self._is_sure(turn) or f'{turn.due} <= month'}:\n"
+                f"{self._turn(turn)}\n{indent(_INTERRUPTED)}"
+                for turn in alike
+            ]
             lines += text if monthly else ["if calendar.seldom <= month:", indent(*text)]
         return lines
+
+    def _is_sure(self, turn: _Turn) -> bool:
+        return self.quiet and turn in self.regular
 
     def _turn(self, turn: _Turn) -> str:
         event = turn.event
@@ -259,11 +308,12 @@ class _Writer:
             kept, review = f"{turn.memory}chances[{turn.own}]", f"{turn.memory}reviews[{turn.own}]"
             lines = [f"if month >= {review}:"]
             lines += [indent("sim._holds = calendar.limit", f"{kept} = {chance}", f"{review} = sim._holds")]
-            chance = kept
+            lines, chance = [] if self._is_sure(turn) else lines, kept
         cause = f"cause_{turn.i}" + " ^ attachment.key" * turn.of_rider
         return [*lines, f"share = sim._share({turn.memory}stamps, {turn.own}, {cause}, {chance})"]
 
 
+_IN_TURN = "attachment.weight > 0.0 and not calendar.interrupted"
 _INTERRUPTED = "if calendar.interrupted:\n    return"
 
 

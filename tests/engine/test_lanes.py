@@ -78,7 +78,7 @@ class Wayward:
                     break
             rounds += 1
             if rounds == 6:
-                sim.post(BONUS, -sim.expected_value(self) if self.falls > 99 else 1.0)
+                sim.post(BONUS, -self.fund)
                 sim.end()
                 return
         sim.post(SEEN, 100 // (rounds + 1) + self.seen[self.falls % 4])

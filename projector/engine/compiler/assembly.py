@@ -5,11 +5,12 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
-from .lanes.flow import BY_LANE, EARLIEST, IN_LANES
+from .lanes.flow import ANY_LANE, BY_LANE, EARLIEST, IN_LANES, READABLE
 from .lanes.remembering import with_powers_remembered
 from .lanes.widening import widened
 
 ENTRY = "projector_kernel"
+_SAME = "ret {} %given"
 MEMORY_WORD = 0  # of the job: it points to room for remembered calls
 
 
@@ -29,8 +30,16 @@ def machine() -> Any:
 def assemble(text: str, entry: str, lanes: int) -> tuple[list[str], bytes]:
     """The outside functions that the code needs, and the code. With no lanes it is the scalar loop."""
     text = _defined(text, IN_LANES, f"ret i1 {'true' if lanes else 'false'}")
-    for marker in () if lanes else (BY_LANE, EARLIEST):
-        text = _defined(text, marker, "ret {} %given")
+    for marker in () if lanes else (BY_LANE, EARLIEST, ANY_LANE):
+        text = _defined(text, marker, _SAME)
+    readable = (
+        r"declare dereferenceable(\2) align 8 ptr @\1(ptr) speculatable willreturn nounwind memory(none)"
+    )
+    text = re.sub(rf"^declare ptr @({READABLE}_(\d+))\(.*", readable, text, flags=re.MULTILINE)
+    # A look ahead is a whole projection, and a copy of it at each call would only slow the compile.
+    text = re.sub(
+        r"^(define [^\n]*CompiledSim\w*_look_ahead[^\n]*\)) #\d+", r"\1 noinline", text, flags=re.MULTILINE
+    )
     module = llvm.parse_assembly(text)
     for value in [*module.functions, *module.global_variables]:
         if value.name == entry:
@@ -47,7 +56,9 @@ def assemble(text: str, entry: str, lanes: int) -> tuple[list[str], bytes]:
         _optimise(module, 2)
     else:
         _run(module, "instruction_namer")
-        module = llvm.parse_assembly(with_powers_remembered(str(module), ENTRY, MEMORY_WORD))
+        module = llvm.parse_assembly(
+            with_powers_remembered(_defined(str(module), READABLE, _SAME), ENTRY, MEMORY_WORD)
+        )
         _run(module, "always_inliner")
     outside = [value.name for value in [*module.functions, *module.global_variables] if value.is_declaration]
     return [name for name in outside if not name.startswith("llvm.")], machine().emit_object(module)
@@ -55,10 +66,10 @@ def assemble(text: str, entry: str, lanes: int) -> tuple[list[str], bytes]:
 
 def _defined(text: str, marker: str, body: str) -> str:
     def definition(found: re.Match[str]) -> str:
-        kind, given = found[1], f"{found[2]} %given" * bool(found[2])
-        return f"define {kind} @{marker}({given}) alwaysinline {{\n{body.format(kind)}\n}}"
+        kind, given = found[1], f"{found[3]} %given" * bool(found[3])
+        return f"define internal {kind} @{found[2]}({given}) alwaysinline {{\n{body.format(kind)}\n}}"
 
-    return re.sub(rf"^declare (\w+) @{marker}\((\w*)\).*", definition, text, flags=re.MULTILINE)
+    return re.sub(rf"^declare .*?(\w+) @({marker}\w*)\((\w*)\).*", definition, text, flags=re.MULTILINE)
 
 
 def _builder(level: int) -> Any:

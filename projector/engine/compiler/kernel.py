@@ -7,7 +7,7 @@ from typing import Any
 
 from ...contracts.declare import require
 from ...contracts.draws import mix
-from ...contracts.sim import AT_PATH, AT_POLICY, MONTH_REACHED, NEVER, PHASE_CHANCES
+from ...contracts.sim import AT_PATH, AT_POLICY, MONTH_REACHED, NEVER, PHASE_CHANCES, clone
 from .lanes.markers import by_lane, earliest, in_lanes
 from .layout import ASKED, LIFE, NEXT_ANSWER, ROOM, TURN
 from .numba_types import load_row, set_basis, shifted
@@ -185,9 +185,10 @@ class CompiledSim:
             self._values[kind] = 0.0
 
     def _look_ahead(self: Any, contract: Any) -> float:
-        while advance(contract, self):
-            step_ahead(contract, self)
-        return float(self._net())
+        twin, sim = clone(contract), clone(self)  # copies of its own can stay in registers
+        while advance(twin, sim):
+            step_ahead(twin, sim)
+        return float(sim._net())
 
     def _net(self: Any) -> float:
         """An index that is not a constant in the end would keep the whole `Sim` out of registers."""

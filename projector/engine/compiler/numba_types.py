@@ -17,6 +17,7 @@ from numba.extending import intrinsic, models, register_model
 from ...contracts.draws import name_key
 from .comparing import truth
 from .failing import fail_if
+from .lanes.flow import READABLE
 from .layout import Layout, Slot
 from .values import Choice, Code, Value, WorkingArray, constant_kind, options_of
 
@@ -101,6 +102,13 @@ def _load(builder: Any, struct: Struct, origin: Any, offset: int, kind: Any = WO
     return value
 
 
+def _readable(builder: Any, basis: Any, struct: Any) -> Any:
+    """The same pointer, known to be safe to read early, so that a load under an `if` can leave a loop too."""
+    kind = ir.FunctionType(POINTER, [POINTER])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"{READABLE}_{8 * struct.size + 8}")
+    return builder.call(function, [basis])
+
+
 @imputils.lower_getattr_generic(Struct)
 def _get(context: Any, builder: Any, struct: Struct, origin: Any, name: str) -> Any:
     if name in struct.constants:
@@ -109,9 +117,8 @@ def _get(context: Any, builder: Any, struct: Struct, origin: Any, name: str) -> 
             builder, constant_kind(context.typing_context, constant), constant
         )
     if name not in struct.slots:
-        return _get(
-            context, builder, struct.basis, _load(builder, struct, origin, struct.layout.size, POINTER), name
-        )
+        basis = _readable(builder, _load(builder, struct, origin, struct.layout.size, POINTER), struct.basis)
+        return _get(context, builder, struct.basis, basis, name)
     slot = struct.slots[name]
     kind, at = struct.type_of(slot), slot.offset + slot.shape.optional
     if slot.inner or slot.shape.length:

@@ -20,6 +20,7 @@ from .. import stepping
 from . import kernel, numba_types, parts
 from .allowed import is_framework
 from .dialect import dialect_of
+from .lanes import markers
 from .layout import Job, Layout, Store, changing_words, contract_layouts, layout_of, record_sizes
 from .native import CannotCompile, Module
 from .numba_types import Struct
@@ -43,6 +44,8 @@ _REPLACEMENTS: dict[Any, Any] = {
     sim.clone: numba_types.clone,
     stepping.assign: numba_types.assign,
     stepping.same: numba_types.same,
+    stepping.earliest: markers.earliest,
+    stepping.any_lane: markers.any_lane,
     draws.name_key: numba_types.literal_key,
     draws.unsigned: np.uint64,
 }

@@ -4,7 +4,9 @@ from collections import defaultdict
 
 from .listing import Block, Instruction, NotInLanes
 
-BY_LANE, EARLIEST, IN_LANES = "projector_by_lane", "projector_earliest", "projector_in_lanes"
+BY_LANE, IN_LANES = "projector_by_lane", "projector_in_lanes"
+READABLE = "projector_readable"  # followed by a number of bytes
+EARLIEST, ANY_LANE = "projector_earliest", "projector_any_lane"
 
 
 class Flow:
@@ -150,7 +152,7 @@ class Divergence:
         ):
             self.wide.add(result)
         met = opcode == "phi" and block in self.joins
-        if instruction.callee != EARLIEST and (
+        if instruction.callee not in (EARLIEST, ANY_LANE) and (
             met or uses & self.varying or (opcode == "load" and uses & self.wide)
         ):
             self.varying.add(result)

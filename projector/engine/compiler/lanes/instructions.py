@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Callable
 
-from .flow import BY_LANE, EARLIEST, Divergence
+from .flow import ANY_LANE, BY_LANE, EARLIEST, READABLE, Divergence
 from .listing import Instruction, NotInLanes, typed
 from .remembering import MONTHS, SITES, lane_functions
 
@@ -103,12 +103,15 @@ class Writer:
             self._store(each)
         elif opcode == "alloca":
             self.slots.append(f"{each.result} = alloca {self._widened(each.fields[0])}, align 64")
-        elif each.callee == BY_LANE:
+        elif each.callee == BY_LANE or each.callee.startswith(READABLE):
             self.lines.append(
                 f"{each.result} = freeze {self.same_form(each.result, 'ptr', each.arguments[0][1])}"
             )
         elif each.callee.startswith("llvm.memset"):
             self._clear(each)
+        elif each.callee == ANY_LANE:
+            holds = self.blend(self.mask, self.masks, self.spread(*each.arguments[0]), "zeroinitializer")
+            self.lines.append(f"{each.result} = freeze i1 {self.any(holds)}")
         elif each.callee == EARLIEST:
             self._earliest(each)
         elif (wide and opcode not in ("load", "getelementptr", "select", "freeze", "icmp")) or (
@@ -219,9 +222,11 @@ class Writer:
             self._store(Instruction("", "store", f"i64 {byte}, ptr {place}", each.text))
 
     def _earliest(self, each: Instruction) -> None:
-        vector = self.vector("i64")
-        months = self.blend(self.mask, vector, self.spread(*each.arguments[0]), f"splat (i64 {2**63 - 1})")
-        least = _call("i64", f"llvm.vector.reduce.smin.v{self.lanes}i64", f"{vector} {months}")
+        vector, month = self.vector("i64"), each.arguments[0][1]
+        least = f"freeze i64 {month}"
+        if month in self.varying:
+            months = self.blend(self.mask, vector, month, f"splat (i64 {2**63 - 1})")
+            least = _call("i64", f"llvm.vector.reduce.smin.v{self.lanes}i64", f"{vector} {months}")
         place = _call("i64", "llvm.umin.i64", f"i64 {each.result}", f"i64 {MONTHS - 1}")
         self.lines.append(f"{each.result} = {least}")
         self.lines.append(f"store i64 {self.let(place)}, ptr %now")

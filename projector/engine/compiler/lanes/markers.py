@@ -1,6 +1,6 @@
 # numba's decorators have no types.
 # mypy: allow-untyped-decorators
-"""The kernel's three words about lanes. Each stays a call until the code is made scalar or is widened."""
+"""The kernel's words about lanes. Each stays a call until the code is made scalar or is widened."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from .flow import BY_LANE, EARLIEST, IN_LANES
+from .flow import ANY_LANE, BY_LANE, EARLIEST, IN_LANES
 
 
 def _marker(name: str, *traits: str) -> Any:
@@ -40,3 +40,9 @@ def by_lane(typing: Any, array: Any) -> Any:
 def earliest(typing: Any, month: Any) -> Any:
     """The least month of the lanes that are here together."""
     return types.int64(types.int64), _marker(EARLIEST, "convergent")
+
+
+@intrinsic
+def any_lane(typing: Any, condition: Any) -> Any:
+    """Whether something holds in one of the lanes that are here together."""
+    return types.boolean(types.boolean), _marker(ANY_LANE, "convergent")
