@@ -29,7 +29,7 @@ _MODULES = {
     "errors": "InputError LedgerError ProductError ProjectorError",
     "inputs.opening": "load",
     "inputs.run_file": "Run",
-    "projecting.checking": "check",
+    "studies.checking": "check",
     "projecting.previews": "curve scenarios table",
     "projecting.projection": "Projection project",
     "reporting.ledger_page": "report",
@@ -91,7 +91,6 @@ if TYPE_CHECKING:
     from .errors import ProjectorError as ProjectorError
     from .inputs.opening import load as load
     from .inputs.run_file import Run as Run
-    from .projecting.checking import check as check
     from .projecting.previews import curve as curve
     from .projecting.previews import scenarios as scenarios
     from .projecting.previews import table as table
@@ -99,6 +98,7 @@ if TYPE_CHECKING:
     from .projecting.projection import project as project
     from .reporting.ledger_page import report as report
     from .reporting.trail import trail as trail
+    from .studies.checking import check as check
     from .studies.close.closing import close as close
     from .studies.examples import demo as demo
     from .studies.examples import init as init

@@ -111,6 +111,7 @@ def experience(
             for cause in table.loc[table["expected"] > 0, "cause"].unique()
             for key in (*aged, "policy_year")
         ],
+        shares=[f"{name}.{column}" for name in ("by_*", "total") for column in ("ratio", "standard_error")],
     )
 
 
@@ -309,10 +310,12 @@ def _verdict(total: "pd.Series[float]", months: int) -> str:
 def _draw(table: pd.DataFrame, key: str, axes: "Axes") -> None:
     table = table.dropna().astype(float)
     margin = _Z_95 * table["standard_error"]
-    axes.fill_between(table[key], (1 - margin).clip(lower=0), 1 + margin, color="0.88", linewidth=0)
-    axes.axhline(1, color="grey", linewidth=1)
-    axes.plot(table[key], table["ratio"], "o")
-    axes.set(xlabel=key.replace("_", " "), ylabel="actual / expected")
+    axes.fill_between(
+        table[key], 100 * (1 - margin).clip(lower=0), 100 * (1 + margin), color="0.88", linewidth=0
+    )
+    axes.axhline(100, color="grey", linewidth=1)
+    axes.plot(table[key], 100 * table["ratio"], "o")
+    axes.set(xlabel=key.replace("_", " "), ylabel="Actual over expected (%)")
     # A cell with almost no exposure has a band so wide that it would flatten the rest.
-    axes.set_ylim(0, max(2.0, 1.1 * table["ratio"].max()))
+    axes.set_ylim(0, max(200.0, 110 * table["ratio"].max()))
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

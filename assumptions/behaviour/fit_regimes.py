@@ -147,7 +147,10 @@ def fit_lapse_regimes(
         "about": about | {"sigma": fit.sigmas},
     }
     times = months.astype("datetime64[M]") if lapses.dated else months
-    return Findings(tables | {"probabilities": by_month}, summary, _charts(times, by_month, fit), saved)
+    shares = ["mean_lapse_rate", "regimes.next_*", "lapse_rate", "fitted", "filtered_*", "smoothed_*"]
+    return Findings(
+        tables | {"probabilities": by_month}, summary, _charts(times, by_month, fit), saved, shares=shares
+    )
 
 
 def _lapse_rate(data: Table) -> Vector:

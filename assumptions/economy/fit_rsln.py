@@ -76,6 +76,7 @@ def fit_rsln(
             )
         ],
         {"rsln": {"mu": mu, "sigma": sigma, "switch": switch}, "lognormal": {"mu": mean, "sigma": deviation}},
+        shares=["log_return", "filtered", "smoothed"],
     )
 
 

@@ -144,6 +144,7 @@ def calibrated(
         [summary],
         [Chart("Normal volatility by expiry", partial(_draw, quotes), "Points are quotes; lines, the fit.")],
         {model: keys_of(best.x)},
+        shares=["swap_rate", "market", "model"],
     )
 
 

@@ -58,7 +58,9 @@ def fit_lee_carter(
         Chart("Yearly improvement by age", partial(_draw_improvement, by_age)),
     ]
     joined = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
-    return Findings(joined, [summary], charts, _saved(fits, history, method))
+    return Findings(
+        joined, [summary], charts, _saved(fits, history, method), shares=["improvement", "explained"]
+    )
 
 
 def _saved(fits: dict[str, LeeCarter], history: History, method: Method) -> dict[str, Any]:

@@ -31,5 +31,10 @@ def charts(sweep: pd.DataFrame) -> list[Chart]:
 
     return [
         Chart("Take-up", take_up, "The contracts bought back, as a share of those that get an offer."),
-        Chart("Saving", saving, "The present value of the liability released, less the cash paid for it."),
+        Chart(
+            "Saving",
+            saving,
+            "The present value of the liability released, less the cash paid for it.",
+            amounts="y",
+        ),
     ]

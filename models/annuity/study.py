@@ -17,6 +17,7 @@ from .sweep import has_budget, outcome, sweep_of, with_terms
 
 _SHARES = tuple(step / 20 for step in range(21))
 _QUOTES = ["payment", "insurer_value", "holder_value", "offer"]
+_OUTCOMES = ["cash_needed", "liability_released", "*_saving", "anti_selection_cost", "holder_gain"]
 
 
 def buyback(
@@ -48,6 +49,8 @@ def buyback(
         },
         summary=list(_summary(run, campaign, sweep, -without.value()["net"].iloc[0])),
         charts=charts(sweep),
+        amounts=[*_QUOTES, *_OUTCOMES, "value_given_up", "income_lost"],
+        shares=["accepts", "least_share", "premium_share", "take_up"],
     )
 
 

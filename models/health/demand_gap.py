@@ -86,9 +86,16 @@ def demand_gap(
         f"{_SEXES[widest['sex']].lower()} aged {widest['age']} pay least: {widest['actual']:,.0f}.",
         _kept(cover),
     ]
-    charts = [Chart("Actual and potential premiums", functools.partial(_draw_gaps, everybody)), in_force]
+    charts = [
+        Chart("Actual and potential premiums", functools.partial(_draw_gaps, everybody), amounts="y"),
+        in_force,
+    ]
     return Findings(
-        {"gap": everybody, "falling_short": gaps(short, potential, bands), "cover": cover}, summary, charts
+        {"gap": everybody, "falling_short": gaps(short, potential, bands), "cover": cover},
+        summary,
+        charts,
+        amounts=["potential", "actual", "gap", "*_gap"],
+        shares=["insured"],
     )
 
 

@@ -68,9 +68,11 @@ def wellness(
         {"programme": programme, "habits": lambda: _habits(run), "effects": by_effect},
         _summary(change, totals["complications"].iloc[0]),
         [
-            Chart("When the programme pays back", draw_payback),
-            Chart("If habits matter less or more", draw_effects),
+            Chart("When the programme pays back", draw_payback, amounts="y"),
+            Chart("If habits matter less or more", draw_effects, amounts="y"),
         ],
+        amounts=_CASH,
+        shares=["habits.*"],
     )
 
 

@@ -76,7 +76,8 @@ def surcharge(
         for _, row in table.iterrows()
         if row["foreign_share"] in (today, max((today, *shares)))
     ]
-    return Findings({"loss_ratios": table, "origins": pd.DataFrame(origins)}, summary, charts)
+    ratios = ["loss_ratios.*", "surcharge", "collision_*", "property"]
+    return Findings({"loss_ratios": table, "origins": pd.DataFrame(origins)}, summary, charts, shares=ratios)
 
 
 def _by_origin(run: Run, name: str) -> pd.DataFrame:

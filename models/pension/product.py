@@ -36,7 +36,7 @@ RETIREMENT_BENEFIT = CashFlow("retirement_benefit")
 LEAVING_BENEFIT = CashFlow("leaving_benefit")
 DC_TRANSFER = CashFlow("dc_transfer")
 DC_CONTRIBUTION = CashFlow("dc_contribution")
-ACCRUED_OBLIGATION = Measure("accrued_obligation", discounted=True)
+ACCRUED_OBLIGATION = Measure("accrued_obligation", discounted=True, amount=True)
 YEARS_SERVED = Measure("years_served")
 RETIREMENTS = Measure("retirements")
 

@@ -87,13 +87,19 @@ def retirement_age(
             *([_DISCOUNTING[discount]] if discount != "curve" else []),
         ],
         [
-            Chart("Cost of each design", partial(_draw_designs, designs, labels)),
+            Chart("Cost of each design", partial(_draw_designs, designs, labels), amounts="x"),
             Chart(
                 "Cost by the member's age",
                 partial(_draw_ages, ages, labels),
                 f"PVFB as a ratio to that of retirement at {earlier}.",
             ),
         ],
+        amounts=[
+            "pvfb",
+            "accrued_obligation",
+            *(f"{each}_{design}" for each in ("pvfb", "accrued") for design in runs),
+        ],
+        shares=["*_ratio", "ratio_*", "accrued_share", "discount_rate"],
     )
 
 
@@ -234,7 +240,7 @@ def _draw_designs(designs: pd.DataFrame, labels: dict[str, str], ax: "Axes") -> 
 
 def _draw_ages(ages: pd.DataFrame, labels: dict[str, str], ax: "Axes") -> None:
     for design in ("later", "wage_peak"):
-        ax.plot(ages["age"], ages[f"ratio_{design}"], marker=".", label=labels[design])
-    ax.axhline(1, color="grey", linewidth=0.8)
-    ax.set(xlabel="Age", ylabel="Ratio")
+        ax.plot(ages["age"], 100 * ages[f"ratio_{design}"], marker=".", label=labels[design])
+    ax.axhline(100, color="grey", linewidth=0.8)
+    ax.set(xlabel="Age", ylabel="Ratio (%)")
     ax.legend()

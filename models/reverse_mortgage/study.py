@@ -29,7 +29,8 @@ def shortfall(
     run: Run,
     *,
     policies: Annotated[
-        tuple[str, ...] | None, "The ids to sweep and to chart. By default the first."
+        tuple[str, ...] | None,
+        "The ids to sweep and to chart. By default the first is swept, and the book charted.",
     ] = None,
     growths: Annotated[
         tuple[Rate, ...] | None, "House growth rates. By default the book's, and 1 and 2 points either side."
@@ -61,6 +62,7 @@ def shortfall(
     main = over(books, _Book.measures)
     sweep = functools.cache(lambda: over(shown, lambda book: book.sweep(values, reprice)))
     years = functools.cache(lambda: over(shown, _Book.by_year))
+    charted = sweep if policies else functools.cache(lambda: _book_sweep(books, values, reprice))
     counts = pd.concat((book.policies["count"] for book in books), ignore_index=True)
     return Findings(
         {"policies": main, "sweep": sweep, "years": years},
@@ -68,19 +70,22 @@ def shortfall(
         [
             Chart(
                 "Cumulative expected gain",
-                functools.partial(_draw_gain, years),
+                lambda ax: _draw_gain(years() if policies else _book_years(books), ax),
                 "From the contracts that have ended by each year, at the loan rate.",
+                amounts="y",
             ),
-            Chart(
-                f"Break-even of {shown[0].policies['policy_id'].iloc[0]}, in years",
-                functools.partial(_draw_contours, shown[0]),
-                "House prices follow house_growth. The dot marks the contract's own terms.",
-            ),
+            _contours(shown[0]) if policies else _break_evens(main, counts),
             *(
-                Chart(f"Expected shortfall by {words}", functools.partial(_draw_sweep, sweep, key))
+                Chart(
+                    f"Expected shortfall by {words}",
+                    functools.partial(_draw_sweep, charted, key),
+                    amounts="y",
+                )
                 for key, words in _SWEPT.items()
             ),
         ],
+        amounts=["payment", "*_shortfall", "*_gain"],
+        shares=["*probability", "sweep.value"],
     )
 
 
@@ -180,13 +185,58 @@ def _guarantee(run: Run, base: Projection) -> str:
     )
 
 
+def _weighted(table: pd.DataFrame, book: _Book, column: str, keys: list[str]) -> pd.DataFrame:
+    """The sum of a column over a book's mortgages, each times its `count`."""
+    counts = table["policy_id"].map(book.policies.set_index("policy_id")["count"])
+    return table.assign(**{column: table[column] * counts}).groupby(keys, as_index=False)[[column]].sum()
+
+
+def _book_years(books: list[_Book]) -> pd.DataFrame:
+    gains = pd.concat(_weighted(book.by_year(), book, "expected_gain", ["year"]) for book in books)
+    total = gains.groupby("year")["expected_gain"].sum().cumsum()
+    return total.rename("cumulative_gain").reset_index().assign(book="All mortgages")
+
+
+def _book_sweep(
+    books: list[_Book], values: dict[str, tuple[float, ...] | None], reprice: bool
+) -> pd.DataFrame:
+    """Each book apart, since each is swept around its own rates."""
+    parts = []
+    for book in books:
+        once = {key: given and tuple(dict.fromkeys(given)) for key, given in values.items()}
+        sums = _weighted(book.sweep(once, reprice), book, "expected_shortfall", ["parameter", "value"])
+        parts.append(sums.assign(book=book.name if len(books) > 1 else "All mortgages"))
+    return pd.concat(parts)
+
+
+def _break_evens(table: pd.DataFrame, counts: "pd.Series[float]") -> Chart:
+    years = table["break_even"].dropna() // 1
+
+    def draw(ax: "Axes") -> None:
+        numbers = counts.groupby(years).sum()
+        ax.bar(numbers.index + 0.5, numbers, 0.9)
+        ax.set(xlabel="Years to the break-even", ylabel="Mortgages")
+
+    never = counts.sum() - counts[years.index].sum()
+    return Chart("When the loan outgrows the house", draw, f"Mortgages that never reach it: {never:,.0f}.")
+
+
+def _contours(book: _Book) -> Chart:
+    return Chart(
+        f"Break-even of {book.policies['policy_id'].iloc[0]}, in years",
+        functools.partial(_draw_contours, book),
+        "House prices follow house_growth. The dot marks the contract's own terms.",
+        amounts="y",
+    )
+
+
 def _each_policy(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     keys = [key for key in ("book", "policy_id") if key in table]
     return [(" ".join(map(str, names)), rows) for names, rows in table.groupby(keys, sort=False)]
 
 
-def _draw_gain(years: Table, ax: "Axes") -> None:
-    for label, rows in _each_policy(years()):
+def _draw_gain(years: pd.DataFrame, ax: "Axes") -> None:
+    for label, rows in _each_policy(years):
         ax.plot([0, *rows["year"]], [0, *rows["cumulative_gain"]], label=label)
     ax.axhline(0, color="grey", linewidth=0.8)
     ax.set(xlabel="Year", ylabel="Present value")

@@ -75,14 +75,32 @@ def fair_fee(
         Chart("Fair fee", lambda axes: charts.fees(fees, charged, axes), "Bars are two standard errors.")
     ]
     if sweep and swept is not None:
-        drawn.append(Chart(f"Fair fee against {sweep}", lambda axes: charts.sweep(swept, sweep, axes), few))
+        drawn.append(
+            Chart(
+                f"Fair fee against {sweep.replace('_', ' ')}",
+                lambda axes: charts.sweep(swept, sweep, axes),
+                few,
+            )
+        )
     if sweep != "equity_share" and cohorts[0].policies["equity_share"].any():
         title = "Fair fee against equity share"
         drawn.append(Chart(title, lambda axes: charts.sweep(by_equity_share(), "equity_share", axes), few))
     caption = "For a holder who is alive and has not lapsed. Each point is the mean of five years."
-    drawn.append(Chart("Income beside a fixed annuity", lambda axes: charts.income(income(), axes), caption))
+    drawn.append(
+        Chart(
+            "Income beside a fixed annuity", lambda axes: charts.income(income(), axes), caption, amounts="y"
+        )
+    )
     tables: dict[str, Any] = {} if swept is None else {"sweep": swept}
-    return Findings(tables | {"fees": fees, "income": income}, _summary(run, method, fees, charged), drawn)
+    amounts = ["living_benefit", "death_benefit", "income.mean", "income.p[0-9]*", "income.fixed_*"]
+    shares = ["fair_fee", "standard_error", "equity_share"]
+    return Findings(
+        tables | {"fees": fees, "income": income},
+        _summary(run, method, fees, charged),
+        drawn,
+        amounts=amounts,
+        shares=shares,
+    )
 
 
 def _generated(run: Run) -> bool:

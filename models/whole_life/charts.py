@@ -57,6 +57,9 @@ def charts(margin: pd.DataFrame, sensitivity: Callable[[], pd.DataFrame], years:
         ),
         Chart("Sensitivities", cases, "The margin in each case."),
         Chart(
-            "Profit by year", by_year, "On the curve: cash flow and interest, less the increase in reserve."
+            "Profit by year",
+            by_year,
+            "On the curve: cash flow and interest, less the increase in reserve.",
+            amounts="y",
         ),
     ]

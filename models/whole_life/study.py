@@ -18,6 +18,7 @@ from .product import WholeLife
 from .sensitivities import sensitivities
 
 _FLOWS = ["premium", "expense", "commission", "claim", "surrender"]
+_RESULTS = ["profit", "risk_margin", "tvog", "standard_error"]
 
 
 def profit(
@@ -61,6 +62,8 @@ def profit(
         {"margin": margin, "sensitivities": sensitivity, "years": years},
         list(_summary(run, margin)),
         charts(margin, sensitivity, years),
+        amounts=[*_FLOWS, *_RESULTS, "interest", "reserve_release", "tax", "present_value"],
+        shares=["margin", "tvog_share", *GUARANTEES],
     )
 
 

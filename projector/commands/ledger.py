@@ -129,13 +129,14 @@ def verify(ledger: Path, format: str | None, output: Path | None, **keys: Any) -
 @options.ledger
 @options.run_name
 @click.option(
-    "--policy", "policies", multiple=True, metavar="ID", help="Show this policy's timeline; repeat for more."
+    "--policy", "policies", multiple=True, metavar="ID", help="Give this policy a section; repeat for more."
 )
 @options.product
 @options.as_run
 @click.option(
     "--output", type=options.PATH, metavar="FILE", help="The page; the ledger's name with .html by default."
 )
+@options.language
 @options.guarded
 def report(ledger: Path, **keys: Any) -> None:
     """Write a run's report as one HTML file."""

@@ -62,11 +62,13 @@ output = together(
     click.option("--output", type=PATH, metavar="FILE", help="Write a .csv, .xlsx, .parquet or .json file."),
     guarded,
 )
+language = click.option("--language", type=click.Choice(["en", "ko"]), help="Of the report; en by default.")
+report = click.option("--report", type=PATH, metavar="FILE", help="Write the charts and tables as HTML.")
 findings = together(
     click.option(
         "--table", metavar="NAME", help="One of the tables; csv and json give the first by default."
     ),
-    click.option("--report", type=PATH, metavar="FILE", help="Write the charts and tables as HTML."),
+    report,
     output,
 )
 run_file = together(

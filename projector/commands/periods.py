@@ -10,7 +10,7 @@ from .options import given
 from .terminal import show_findings
 
 _PERIOD = options.together(options.ledger, click.argument("opening"), click.argument("closing"))
-_RESULTS = options.together(options.product, options.as_run, options.findings)
+_RESULTS = options.together(options.product, options.as_run, options.language, options.findings)
 
 
 @click.command()

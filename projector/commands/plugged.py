@@ -30,7 +30,9 @@ class _Registered(click.Group):
         from ..studies.registered import options_of
 
         function = plugin(self.group_name, name)
-        own = options.together(*map(_option, options_of(function)))
+        named = options_of(function)
+        language = [] if any(option.name == "language" for option in named) else [options.language]
+        own = options.together(*map(_option, named), *language)
         return click.command(name, help=inspect.getdoc(function))(own(self.make(name, function)))
 
 

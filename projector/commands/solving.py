@@ -20,6 +20,8 @@ from .terminal import show_findings
 @options.projecting
 @click.option("--skip-bad-rows", is_flag=True, help="Leave bad rows out.")
 @click.option("--table", metavar="NAME", help="solution or unsolved; csv and json give the first by default.")
+@options.report
+@options.language
 @options.output
 def solve(
     source: Path,
@@ -37,10 +39,11 @@ def solve(
 
     Example: projector solve run.toml --for premium --margin 0.05
     """
-    from ..inputs.opening import load
+    from ..reporting.findings_page import Report
     from ..studies.solving import solved
 
-    findings = solved(load(source, **given(keys)), unknown, margin, premiums)
+    report = Report.asked(keys.pop("report"), keys.pop("language"))
+    findings = solved(source, given(keys), unknown, margin, premiums, report)
     if table is None and findings.table("unsolved").empty and (output is None or output.suffix != ".xlsx"):
         table = "solution"
     show_findings(findings, table, format, output)

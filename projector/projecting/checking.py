@@ -14,7 +14,7 @@ from ..inputs.policy_dates import FROM_DATES
 from ..inputs.policy_store import Chunks
 from ..inputs.run_file import Run, Source, build_run, contents_of, replaced
 from ..notes import collected
-from ..tables.findings import Findings, chosen
+from ..tables.findings import Findings
 from ..tables.numbers import Between
 from ..tables.watching import Seen, Watch, watched_by
 from .preparing import PreparedBook, prepare
@@ -23,18 +23,8 @@ _COLUMNS = ["book", "file", "header", "feeds", "unit", "total", "remark"]
 _UNLISTED = ("count", "due_offset", "term_shortfall")
 
 
-def check(source: Source | Run, *, table: str | None = None, **options: Any) -> Any:
-    """Read and validate a run and its what-ifs, and say how each file was read. Nothing is projected.
-
-    Returns the control totals by book and status. `table` chooses another of the tables: "files", "columns"
-    (which header feeds which column, in what unit, and what is unused), "left_out" or "warnings"; "all" gives
-    the `Findings`. `options` are those of `load`. Raises the `InputError` that `run` would raise.
-    """
-    return chosen(checked(source, options), table)
-
-
-def checked(source: Source | Run, options: dict[str, Any]) -> Findings:
-    """See `check`."""
+def checked(source: Source | Run, options: dict[str, Any]) -> tuple[Findings, Run]:
+    """The findings of `check`, and the run that they are of."""
     watch = Watch()
     with watched_by(watch), collected([]) as warnings:
         run = _afresh(loaded(source, options)) if isinstance(source, Run) else loaded(source, options)
@@ -54,7 +44,7 @@ def checked(source: Source | Run, options: dict[str, Any]) -> Findings:
         "left_out": lambda: _left_out(books, watch),
         "warnings": pd.DataFrame({"warning": pd.Series(warnings, dtype=object)}),
     }
-    return Findings(tables, _summary(totals, columns, len(warnings)))
+    return Findings(tables, _summary(totals, columns, len(warnings))), run
 
 
 def _afresh(run: Run) -> Run:

@@ -1,4 +1,4 @@
-"""The charts of a ledger's report."""
+"""The charts of a ledger's report, and the waterfall that studies share."""
 
 import textwrap
 from typing import TYPE_CHECKING
@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..tables.numbers import Vector
+from .labels import in_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 YEARS = "Years from the valuation date"
-_UNITS = ((1e12, " tn"), (1e9, " bn"), (1e6, " m"))
+AMOUNT = "_amount"  # marks a text as a sum of money, for a page to scale as it does the axis
 
 
 def _legend(axes: "Axes") -> None:
@@ -30,9 +31,11 @@ def cash_flows(years: pd.DataFrame, kinds: list[str], axes: "Axes") -> None:
     above, below = np.zeros(len(years)), np.zeros(len(years))
     for kind in (kind for kind in kinds if years[kind].any()):
         amounts = years[kind].to_numpy()
-        axes.bar(years["year"], amounts, bottom=np.where(amounts >= 0, above, below), label=_label(kind))
+        axes.bar(
+            years["year"], amounts, bottom=np.where(amounts >= 0, above, below), label=_label(in_words(kind))
+        )
         above, below = above + np.maximum(amounts, 0), below + np.minimum(amounts, 0)
-    axes.plot(years["year"], years["net"], color="black", marker=".", label="net")
+    axes.plot(years["year"], years["net"], color="black", marker=".", label="Net")
     axes.use_sticky_edges = False
     axes.set(xlabel=YEARS, ylabel="Cash flow in the year")
     axes.locator_params(axis="x", integer=True)
@@ -40,17 +43,25 @@ def cash_flows(years: pd.DataFrame, kinds: list[str], axes: "Axes") -> None:
 
 
 def lines(curves: dict[str, "pd.Series[float]"], ylabel: str, axes: "Axes") -> None:
-    """A line for each series, over the years of its index."""
+    """A line for each series, over the years of its index. A single one may go without a name."""
     for name, values in curves.items():
         axes.plot(values.index, values, label=_label(name))
     axes.axhline(0, color="black", linewidth=0.6)
     axes.set(xlabel=YEARS, ylabel=ylabel)
     axes.locator_params(axis="x", integer=True)
-    _legend(axes)
+    if any(curves):
+        _legend(axes)
+
+
+def chances(table: pd.DataFrame, axes: "Axes") -> None:
+    """A line for each column of chances, over the years of the index."""
+    lines({str(name) * (table.shape[1] > 1): 100 * table[name] for name in table}, "Chance (%)", axes)
+    axes.set_ylim(0, 104)
 
 
 def bars(values: "pd.Series[float]", xlabel: str, axes: "Axes") -> None:
     """A horizontal bar for each label."""
+    axes.figure.set_figheight(1.0 + 0.28 * len(values))  # type: ignore[union-attr]
     axes.barh(
         range(len(values)), values, color=["C0" if value >= 0 else "C1" for value in values], height=0.6
     )
@@ -60,27 +71,19 @@ def bars(values: "pd.Series[float]", xlabel: str, axes: "Axes") -> None:
     axes.set(xlabel=xlabel)
 
 
-def _figures(amounts: Vector) -> list[str]:
-    """Short labels in one unit, with a sign on all but the first and the last."""
-    size, unit = next((each for each in _UNITS if abs(amounts).max() >= each[0]), (1.0, ""))
-    places = 2 if unit else 0
-    texts = [
-        f"{round(amount / size, places) + 0.0:+,.{places}f}{unit}".replace("-", "−") for amount in amounts
-    ]
-    return [texts[0].lstrip("+"), *texts[1:-1], texts[-1].lstrip("+")]
-
-
 def waterfall(steps: "pd.Series[float]", ylabel: str, axes: "Axes") -> None:
     """A bar for the first and the last amounts, and between them one for each step."""
     amounts, places = np.asarray(steps, np.float64), np.arange(len(steps))
     reached = np.cumsum(amounts[:-1])
     bottoms = np.concatenate([[0.0], reached[:-1], [0.0]])
     colours = ["C0", *("C1" if move > 0 else "C2" for move in amounts[1:-1]), "C0"]
-    size = "x-small" if len(steps) > 9 else None
+    size = "small" if len(steps) > 9 else None
     drawn = axes.bar(places, amounts, 0.7, bottoms, color=colours)
-    axes.bar_label(drawn, _figures(amounts), padding=2, fontsize=size)
-    words = (str(name).replace("_", " ") for name in steps.index)
-    axes.set_xticks(places, [textwrap.fill(each[:1].upper() + each[1:], 11) for each in words], fontsize=size)
+    figures = [f"{amount:+,.{0 if abs(amounts).max() >= 1e4 else 2}f}" for amount in amounts]
+    figures[0], figures[-1] = figures[0].lstrip("+"), figures[-1].lstrip("+")
+    axes.bar_label(drawn, figures, padding=2, fontsize=size, label=AMOUNT)
+    words = [textwrap.fill(in_words(str(name)), 11, break_long_words=False) for name in steps.index]
+    axes.set_xticks(places, words, fontsize=size)
     axes.hlines(reached, places[:-1] + 0.35, places[:-1] + 0.65, color="black", linewidth=0.6)
     axes.use_sticky_edges = False
     axes.margins(y=0.1)
@@ -89,7 +92,7 @@ def waterfall(steps: "pd.Series[float]", ylabel: str, axes: "Axes") -> None:
     low, span = reached.min(), np.ptp(reached)
     if np.abs(reached).min() > 2 * span > 0:  # from 0, the steps would be too thin to read
         limits = (low - span / 2, low + 1.2 * span) if low > 0 else (low - 0.2 * span, low + 1.5 * span)
-        axes.set(ylim=limits, ylabel=f"{ylabel} (the axis does not start at 0)")
+        axes.set(ylim=limits, xlabel="The vertical axis does not start at 0")
 
 
 def fan(paths: Vector, ylabel: str, axes: "Axes") -> None:
@@ -100,8 +103,8 @@ def fan(paths: Vector, ylabel: str, axes: "Axes") -> None:
         axes.fill_between(
             years, band[0], band[1], color="C0", alpha=shade, linewidth=0, label=f"{low}% to {100 - low}%"
         )
-    axes.plot(years, np.median(paths, axis=0), color="C0", label="median")
-    axes.plot(years, paths.mean(axis=0), color="C1", linestyle="--", label="mean")
+    axes.plot(years, np.median(paths, axis=0), color="C0", label="Median")
+    axes.plot(years, paths.mean(axis=0), color="C1", linestyle="--", label="Mean")
     axes.set(xlabel=YEARS, ylabel=ylabel)
     _legend(axes)
 
@@ -117,5 +120,5 @@ def timeline(trail: pd.DataFrame, axes: "Axes") -> None:
         axes.scatter(
             turns.index / 12, np.full(len(turns), row), s=sizes, marker="|" if len(turns) > 60 else "o"
         )
-    axes.set_yticks(range(len(events)), [_label(event) for event in events])
+    axes.set_yticks(range(len(events)), [_label(in_words(event)) for event in events])
     axes.set(xlabel=YEARS, ylim=(len(events) - 0.5, -0.5))

@@ -1,10 +1,11 @@
 """`report`: one run of a ledger, with its what-ifs."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -12,12 +13,14 @@ from ..analysis.compare import compared, flattened
 from ..analysis.policy_trail import PolicyTrail
 from ..analysis.replay import Changed, NeedsProduct, OwnProducts, check_one_source
 from ..ledger.reader import LedgerPath, StoredRun, open_ledger
-from ..notes import note
+from ..notes import collected, note
 from ..projecting.totals import Totals, added, names
 from ..tables.display import formatted
 from ..tables.findings import Chart, Findings
 from . import charts
-from .pages import write_page
+from .labels import Labels, in_words
+from .pages import Footing, Section, write_page
+from .policy_page import policy_section
 
 _LARGEST = 20
 _LINES = 8
@@ -31,87 +34,123 @@ def report(
     product: OwnProducts = None,
     as_run: bool = False,
     output: str | os.PathLike[str] | None = None,
+    language: str = "en",
 ) -> Path:
     """Write a run's report as one HTML file, and return its path.
 
-    It shows the timeline of `policies`, or else of the policy with the largest value. `product` and `as_run`
-    are as for `trail`, and the page says so if a timeline comes from other code than the run's.
+    It has a section for each id in `policies`, or else for each book's policy with the largest value.
+    `product` and `as_run` are as for `trail`, and the page says so if a policy was replayed with other code
+    than the run's. `language` is "en" or "ko". Raises `InputError` for an unknown policy or language.
     """
     check_one_source(product, as_run)
+    language = Labels(language).language
     path = Path(ledger).with_suffix(".html") if output is None else Path(output)
     with open_ledger(ledger) as opened:
         stored = opened.run(run)
-        totals = stored.totals()
-        sections = {
-            "Summary": _summary(stored, totals),
-            "Control totals": _control_totals(stored),
+        totals, skipped = stored.totals(), _skipped(stored)
+        parts = {
+            "Present values": _present_values(stored, totals),
+            "What-ifs": _what_ifs(stored),
             "Cash flows": _cash_flows(totals),
             "Run-off": _run_off(totals),
             "Groups": _groups(stored, totals),
             "Scenarios": _scenarios(stored, totals),
-            "What-ifs": _what_ifs(stored),
-            **_timelines(stored, [policies] if isinstance(policies, str) else policies, product, as_run),
-            "Inputs": _inputs(stored),
         }
-    write_page(
-        f"Projection report: {stored.name}", {name: each for name, each in sections.items() if each}, path
-    )
+        sections = [Section(title, findings) for title, findings in parts.items() if findings]
+        with collected([]) as warnings:
+            lives = list(
+                _policies(stored, [policies] if isinstance(policies, str) else policies, product, as_run)
+            )
+        sections += [*lives, *[Section("Skipped rows", Findings({"": skipped}))] * bool(len(skipped))]
+        sections.append(Section("Inputs", _inputs(stored)))
+        counts = skipped.groupby("file", sort=False)["row"].nunique()
+        footing = Footing.of(stored).warning(
+            f"Bad rows of {file} that were skipped, and are in no figure: {count:,}."
+            for file, count in counts.items()
+        )
+        footing = attrs.evolve(footing, facts=[*footing.facts, f"{in_words(stored.row['mode'])} mode"])
+        answer, headline = _answer(stored, totals)
+    title = f"Projection report: {stored.name}"
+    write_page(path, language, title, answer, footing.warning(warnings), sections, headline)
     return path
 
 
-def _summary(stored: StoredRun, totals: Totals) -> Findings:
-    total, row = totals.table("total"), stored.row
-    scenarios = f" over {stored.scenarios:,} scenarios" if stored.scenarios > 1 else ""
-    error = f", with a standard error of {total['standard_error'][0]:,.0f}" if stored.scenarios > 1 else ""
-    sentences = [
-        f"{sum(book.policies for book in stored.books):,} rows of policies, "
-        f"projected in {row['mode']} mode{scenarios}, "
-        f"have a net present value of {formatted(total['net'])[0]} at {row['valuation_date']}{error}."
+def _money(totals: Totals) -> list[str]:
+    """The columns that are known to be money. Books may share a name for a measure, and not its meaning."""
+    others = {kind.name for kind in totals.all_kinds if kind.role != "cash_flow" and not kind.amount}
+    return [
+        name
+        for name in (*(kind.name for kind in totals.all_kinds), "net", "present_value")
+        if name not in others
     ]
-    for book in stored.books:
-        (skipped,) = stored.ledger.rows(
-            "SELECT count(DISTINCT row) AS n FROM skipped WHERE book = ?", book.id
+
+
+def _answer(stored: StoredRun, totals: Totals) -> tuple[list[str], dict[str, float]]:
+    total = totals.table("total")
+    flows = total[names(totals.all_kinds, "cash_flow")].iloc[0]
+    net, rows = total["net"].iloc[0], sum(book.policies for book in stored.books)
+    sentences = [
+        f"The net present value of {rows:,} row{'s' * (rows != 1)} of policies "
+        f"is {formatted(total['net'])[0]}.",
+        *["It is below 0, and so a liability."] * bool(net < 0),
+    ]
+    if stored.scenarios > 1:
+        error = formatted(total["standard_error"])[0]
+        sentences.append(
+            f"It is the mean over {stored.scenarios:,} scenarios, with a standard error of {error}."
         )
-        if skipped["n"]:
-            sentences.append(
-                f"Bad rows of {book.policy_file} that were skipped, and are in no figure: {skipped['n']:,}."
-            )
+    if stored.row["base"]:
+        sentences.append(f"This run is a what-if of `{stored.row['base']}`.")
+    if (horizon := stored.document.get("horizon")) is not None:
+        sentences.append(f"Cash flows after the run's horizon, month {horizon}, are left out.")
+    income, outgo = flows.clip(lower=0).sum(), flows.clip(upper=0).sum()
+    headline = {"net_present_value": net, "value_of_income": income, "value_of_outgo": outgo}
+    return [" ".join(sentences)], headline
+
+
+def _skipped(stored: StoredRun) -> pd.DataFrame:
+    rows = [
+        row | {"file": row["file"] or book.policy_file}
+        for book in stored.books
+        for row in stored.rows("skipped", book)
+    ]
+    return pd.DataFrame(rows, columns=["file", "row", "policy_id", "header", "reason"]).drop_duplicates()
+
+
+def _present_values(stored: StoredRun, totals: Totals) -> Findings:
     books = totals.table("book")
-    books.insert(1, "product", [book.product for book in stored.books])
-    return Findings({"Present values": books}, sentences)
-
-
-def _control_totals(stored: StoredRun) -> Findings | None:
-    rows = [row | {"book": book.name} for book in stored.books for row in stored.rows("control_totals", book)]
-    if not rows:
-        return None
-    table = pd.DataFrame(rows).drop(columns="position").dropna(axis=1, how="all")
-    table["valued"] = np.where(table["valued"], "yes", "left out")
-    return Findings({"": table}, ["What the policy files held, to reconcile to the administration system."])
+    if "product" not in books:
+        books.insert(1, "product", books["book"].map({book.name: book.product for book in stored.books}))
+    return Findings({"": books}, amounts=_money(totals))
 
 
 def _cash_flows(totals: Totals) -> Findings:
     years, kinds = totals.table("year"), names(totals.all_kinds, "cash_flow")
-    chart = Chart("Cash flows by year", partial(charts.cash_flows, years, kinds), "Undiscounted.")
-    return Findings({"": years[["year", *kinds, "net", "present_value"]]}, charts=[chart])
+    chart = Chart(
+        "Cash flows by year", partial(charts.cash_flows, years, kinds), "Undiscounted.", amounts="y"
+    )
+    return Findings(
+        {"": years[["year", *kinds, "net", "present_value"]]}, charts=[chart], amounts=_money(totals)
+    )
 
 
 def _run_off(totals: Totals) -> Findings | None:
-    years = totals.table("year").set_index("year")
-    levels = [
-        name
-        for name in dict.fromkeys(kind.name for kind in totals.all_kinds if kind.level)
-        if years[name].any()
-    ]
+    years, money = totals.table("year").set_index("year"), _money(totals)
+    levels = dict.fromkeys(kind.name for kind in totals.all_kinds if kind.level)
     drawn = [
         Chart(
-            f"{name} at the start of each year".replace("_", " ").capitalize(),
-            partial(charts.lines, {name: years[name]}, name),
+            f"{Labels().name(name)} at the start of each year",
+            partial(charts.lines, {"": years[name]}, in_words(name)),
+            amounts="y" if name in money else None,
         )
         for name in levels
+        if years[name].any()
     ]
     measures = [name for name in names(totals.all_kinds, "measure") if years[name].any()]
-    return Findings({"": years[measures].reset_index()}, charts=drawn) if measures or drawn else None
+    table = years[measures].reset_index()
+    return (
+        Findings({"": table} if measures else {}, charts=drawn, amounts=money) if measures or drawn else None
+    )
 
 
 def _groups(stored: StoredRun, totals: Totals) -> Findings | None:
@@ -121,12 +160,14 @@ def _groups(stored: StoredRun, totals: Totals) -> Findings | None:
     table = totals.table("group")
     labels = table["group"] if "book" not in table else (table["book"] + " " + table["group"]).str.strip()
     values = pd.Series(table["net"].to_numpy(), labels)
+    chart = _bars(f"Value by {columns}", values, "Net present value")
+    return Findings({"": table}, charts=[chart], amounts=_money(totals))
+
+
+def _bars(title: str, values: "pd.Series[float]", label: str) -> Chart:
     shown = values.iloc[np.sort(np.argsort(-values.abs().to_numpy())[:_LARGEST])]
     caption = f"The {_LARGEST} largest of {len(values):,}." if len(values) > _LARGEST else ""
-    return Findings(
-        {"": table},
-        charts=[Chart(f"Value by {columns}", partial(charts.bars, shown, "Net present value"), caption)],
-    )
+    return Chart(title, partial(charts.bars, shown, label), caption, amounts="x")
 
 
 def _scenarios(stored: StoredRun, totals: Totals) -> Findings | None:
@@ -142,28 +183,27 @@ def _scenarios(stored: StoredRun, totals: Totals) -> Findings | None:
             sums = np.add.reduceat(np.stack([net, values]), np.arange(0, net.shape[1], 12), axis=2)
             added(yearly[:, first - 1 : first - 1 + len(net)], sums, axis=2)
     drawn = [
-        Chart("Net cash flow by year, over the scenarios", partial(charts.fan, yearly[0], "Net cash flow")),
+        Chart(
+            "Net cash flow by year, over the scenarios",
+            partial(charts.fan, yearly[0], "Net cash flow"),
+            amounts="y",
+        ),
         Chart(
             "Present value to date, over the scenarios",
             partial(charts.fan, yearly[1].cumsum(axis=1), "Cumulative present value"),
+            amounts="y",
         ),
     ]
     sentence = "A tail mean is the mean of the outcomes below its percentile; at 5 it is the CTE at 95%."
-    return Findings({"Percentiles of the net present value": totals.table("percentile")}, [sentence], drawn)
+    tables = {"Percentiles of the net present value": totals.table("percentile")}
+    return Findings(tables, [sentence], drawn, amounts=["net", "tail_mean"])
 
 
 def _what_ifs(stored: StoredRun) -> Findings | None:
     ledger = stored.ledger
     base = ledger.run(stored.row["base"]) if stored.row["base"] else stored
-    # Runs made with --set are what-ifs too, if they are of the same books.
-    others = [ledger.run(name) for name in ledger.names() if name != base.name]
-    others = [
-        other
-        for other in others
-        if other.row["base"] == base.name
-        or (other.row["base"] is None and "/" not in other.name and _same_lives(base, other))
-    ]
-    others = [stored] if stored is not base else others[-_LARGEST:]
+    family = ledger.rows("SELECT name FROM runs WHERE base = ? ORDER BY id", base.name)
+    others = [stored] if stored is not base else [ledger.run(row["name"]) for row in family]
     if not others:
         return None
     rows, yearly = [], {}
@@ -173,65 +213,36 @@ def _what_ifs(stored: StoredRun) -> Findings | None:
         what = "; ".join(
             f"{key} = {after or '(none)'}" for key, _, after in differences if not key.startswith("content")
         )
-        rows.append(
-            {
-                "run": other.name,
-                "net": net["b"],
-                **net.drop(["a", "b"]).to_dict(),
-                "what differs": what or "no setting",
-            }
-        )
+        share = net["change"] / abs(net["a"]) if net["a"] else np.nan
+        figures = {"net": net["b"], "change": net["change"], "change_share": share}
+        rows.append({"run": other.name, **figures, **net.filter(["standard_error"]), "what_differs": what})
         yearly[other.name] = compared(base, other, "year").set_index("year")["change"]
-    table = pd.DataFrame(rows)
-    changes = table.set_index("run")["change"]
+    changes = pd.DataFrame(rows).set_index("run")["change"]
     largest = {str(name): yearly[str(name)] for name in changes.abs().nlargest(_LINES).index}
     drawn = [
-        Chart(
-            f"Change in value against {base.name}",
-            partial(charts.bars, changes, "Change in net present value"),
-        ),
-        Chart("Change in net cash flow by year", partial(charts.lines, largest, "Change")),
+        _bars(f"Change in value against {base.name}", changes, "Change in net present value"),
+        Chart("Change in net cash flow by year", partial(charts.lines, largest, "Change"), amounts="y"),
     ]
-    return Findings({"": table}, charts=drawn)
-
-
-def _same_lives(one: StoredRun, other: StoredRun) -> bool:
-    """Whether two runs have the same policies and draws, so that a difference is not just noise."""
-    return all(
-        one.row[key] == other.row[key] for key in ("valuation_date", "mode", "seed", "scenarios")
-    ) and (
-        [row["sha256"] for row in one.inputs("policies")]
-        == [row["sha256"] for row in other.inputs("policies")]
+    table = pd.DataFrame([{"run": base.name, "net": net["a"]}, *rows]).fillna({"what_differs": ""})
+    return Findings(
+        {"": table}, charts=drawn, amounts=["net", "change", "standard_error"], shares=["change_share"]
     )
 
 
-def _timelines(
+def _policies(
     stored: StoredRun, chosen: Sequence[str], products: OwnProducts, as_run: bool
-) -> dict[str, Findings]:
-    sections = {}
-    asked: list[str | None] = [*chosen]
+) -> Iterator[Section]:
+    asked: list[str | None] = [*dict.fromkeys(map(str, chosen))]
     for wanted in asked or [None]:
         found = [(book.name, each[1]) for book in stored.books if (each := stored.find(book, wanted))]
         for book, policy in found or [(stored.books[0].name, str(wanted))]:
-            title = f"Policy {policy}" + (f" of {book}" if len(stored.books) > 1 else "")
+            scenario = 1 if stored.scenarios > 1 else None
             try:
-                life = PolicyTrail.of(
-                    stored, policy, book, 1 if stored.scenarios > 1 else None, products, as_run
-                )
-                trail = life.events()
+                yield policy_section(PolicyTrail.of(stored, policy, book, scenario, products, as_run))
             except (NeedsProduct, Changed) as error:
                 if chosen:
                     raise
-                note(f"The report has no timeline. {error}")
-                continue
-            where = " on scenario 1" if stored.scenarios > 1 else ""
-            sentence = (
-                f"Its trail{where} has {len(trail):,} rows, "
-                f"and a present value of {formatted(pd.Series([trail['present_value'].sum()]))[0]}."
-            )
-            chart = Chart("Timeline", partial(charts.timeline, trail), "A larger mark has a larger weight.")
-            sections[title] = Findings({"": trail}, [*life.doubts, sentence], [chart] if len(trail) else [])
-    return sections
+                note(f"The report shows no policy of book `{book}`. {error}")
 
 
 def _inputs(stored: StoredRun) -> Findings:

@@ -23,9 +23,11 @@ from ..errors import InputError, suggest
 from ..inputs.opening import load, loaded
 from ..inputs.overrides import plain_values
 from ..inputs.run_file import Run, Source, contents_of, portable_document, replaced
-from ..notes import log
+from ..notes import collected, log
 from ..plugins import plugin
 from ..projecting.streaming import connected
+from ..reporting.findings_page import Report, footing_of
+from ..reporting.pages import Footing
 from ..tables.findings import Findings, chosen
 from ..tables.output import replacing
 from ..tables.reader import read_table
@@ -100,6 +102,7 @@ def study(
 
     With `table="all"` it returns the `Findings`: every table, the summary and the charts.
     `options` are the study's own, and those of `run`. With `ledger`, its projections land there.
+    `report` writes an HTML page, and `language="ko"` gives it Korean labels.
     """
     return chosen(studied(kind, source, report, options), table)
 
@@ -109,22 +112,36 @@ def studied(
 ) -> Findings:
     """`study`, with all its findings."""
     function, given = plugin("studies", kind), dict(options)
+    page = _report_of(function, report, given)
     if not takes_run(function):
-        return _reported(function(**_arguments(function, given, Files())), kind, report, given)
+        with collected([]) as warnings:
+            findings: Findings = function(**_arguments(function, given, Files()))
+        if page:
+            page.write(kind, findings, given, Footing(warnings=warnings))
+        return findings
     if source is None:
         raise InputError(f"The study `{kind}` needs a run file.")
     destination = destination_of(
         *(given.pop(key, False if key == "replace" else None) for key in _DESTINATION)
     )
-    run = loaded(source, {key: given.pop(key) for key in inspect.signature(load).parameters if key in given})
-    run = replaced(run, destination=destination)
-    arguments = _arguments(
-        function, given, Files(known=contents_of(run).cache.files), valuation_date=run.valuation_date
-    )
-    with connected(run) as live, _recording(live, kind) as run:
-        return _reported(
-            function(run, **arguments), kind, report, portable_document(run) | {"options": arguments}
+    loading = {key: given.pop(key) for key in inspect.signature(load).parameters if key in given}
+    with collected([]) as warnings:
+        run = replaced(loaded(source, loading), destination=destination)
+        arguments = _arguments(
+            function, given, Files(known=contents_of(run).cache.files), valuation_date=run.valuation_date
         )
+        with connected(run) as live, _recording(live, kind) as run:
+            findings = function(run, **arguments)
+            if page:
+                inputs = portable_document(run) | {"options": arguments}
+                page.write(kind, findings, inputs, footing_of(run).warning(warnings))
+    return findings
+
+
+def _report_of(function: Callable[..., Findings], path: File | None, given: dict[str, Any]) -> Report | None:
+    """The option `language` is the report's, unless the function has one of its own."""
+    own = any(option.name == "language" for option in options_of(function))
+    return Report.asked(path, None if own else given.pop("language", None))
 
 
 @contextlib.contextmanager
@@ -158,7 +175,7 @@ def fit(
 
     With `table="all"` it returns the `Findings`: every table, the summary and the charts.
     `save` writes the fit as TOML, for a run file to name. `options` are the method's own, and those that say
-    how a file is read, such as `sheet`.
+    how a file is read, such as `sheet`. `report` and `language` are as for `study`.
     """
     return chosen(fitted(method, data, save, report, options), table)
 
@@ -168,7 +185,7 @@ def fitted(
 ) -> Findings:
     """`fit`, with all its findings."""
     function, given, files = plugin("fits", method), dict(options), Files()
-    inputs = Inputs(files=files)
+    inputs, page = Inputs(files=files), _report_of(function, report, given)
     reading = {key: given.pop(key) for key in attrs.fields_dict(FileSpec) if key in given}
     spec = inputs.fields(plain_values(reading, {}), FileSpec)
     arguments = _arguments(function, given, files)
@@ -180,18 +197,13 @@ def fitted(
     ]
     named += getattr(inspect.getmodule(function), "EXPECTED_HEADERS", ())
     content, source = (data, "the DataFrame") if isinstance(data, pd.DataFrame) else (Path(data), str(data))
-    findings: Findings = function(read_table(content, source, spec, named), inputs, **arguments)
+    with collected([]) as warnings:
+        findings: Findings = function(read_table(content, source, spec, named), inputs, **arguments)
     if save is not None:
         import tomli_w
 
         with replacing(Path(save)) as scratch:
             scratch.write_text(tomli_w.dumps(plain_values(findings.saved or {}, {}, "", 1)), "utf-8")
-    return _reported(findings, f"fit {method}", report, {"data": source, **arguments})
-
-
-def _reported(findings: Findings, title: str, report: File | None, given: dict[str, Any]) -> Findings:
-    if report is not None:
-        from ..reporting.pages import write_findings
-
-        write_findings(findings, f"Projector: {title}", Path(report), given)
+    if page:
+        page.write(method, findings, {"data": source, **arguments}, Footing(warnings=warnings))
     return findings

@@ -1,6 +1,7 @@
 """`solve`: the value of a policy column, or of a key of the run file, that gives a margin."""
 
 import contextlib
+import os
 from collections.abc import Iterator
 from typing import Annotated, Any
 
@@ -10,16 +11,17 @@ import pandas as pd
 
 from ..basis.settings import structure, under
 from ..contracts.declare import CashFlow
-from ..contracts.shapes import shapes_of
+from ..contracts.shapes import Rate, Share, shape_of, shapes_of
 from ..errors import InputError, ProductError, suggest
 from ..inputs.opening import loaded
 from ..inputs.policy_store import Chunks
-from ..inputs.run_file import Run, Source, contents_of, overridden
-from ..notes import note, silenced
+from ..inputs.run_file import Run, Source, contents_of, overridden, portable_document
+from ..notes import collected, note, silenced
 from ..projecting.preparing import PreparedBook, prepare
 from ..projecting.projection import collect, project
 from ..projecting.streaming import connected
 from ..projecting.totals import policy_key
+from ..reporting.findings_page import Report, footing_of
 from ..tables.findings import Findings, chosen
 from ..tables.numbers import Between, Vector
 from .roots import Outcome, Places, find_roots
@@ -42,6 +44,8 @@ def solve(
     margin: float = 0.0,
     premiums: str = "premium",
     table: str | None = None,
+    report: str | os.PathLike[str] | None = None,
+    language: str | None = None,
     **options: Any,
 ) -> Any:
     """Find the value of a column for each policy, or of a key for a whole book, that gives a margin.
@@ -49,13 +53,31 @@ def solve(
     The margin is `net` over the present value of the cash flow named by `premiums`. `for_` is a column of
     the product, an assumption that is one number, or a dotted key as `set` takes it. `options` are those
     of `load`. Returns a table of `policy_id` and the column, or of `book` and the key. Where there is no
-    solution its cell is NaN, and `table="unsolved"` says why.
+    solution its cell is NaN, and `table="unsolved"` says why. `report` writes an HTML page, in the
+    `language` "en" or "ko".
     """
-    return chosen(solved(loaded(source, options), for_, margin, premiums), table)
+    return chosen(solved(source, options, for_, margin, premiums, Report.asked(report, language)), table)
 
 
-def solved(run: Run, unknown: str, margin: float = 0.0, premiums: str = "premium") -> Findings:
+def solved(
+    source: Source | Run,
+    options: dict[str, Any],
+    unknown: str,
+    margin: float,
+    premiums: str,
+    report: Report | None,
+) -> Findings:
     """`solve`, with all its findings."""
+    with collected([]) as warnings:
+        run = loaded(source, options)
+        findings = _solution(run, unknown, margin, premiums)
+    if report:
+        given = portable_document(run) | {"options": {"for": unknown, "margin": margin, "premiums": premiums}}
+        report.write("solve", findings, given, footing_of(run).warning(warnings), exact=["solution"])
+    return findings
+
+
+def _solution(run: Run, unknown: str, margin: float, premiums: str) -> Findings:
     with under("--margin"):
         target = _Target(structure(margin, Annotated[float, Between(-1, 1)], None), premiums)
     products = {name: book.product for name, book in contents_of(run).books.items()}
@@ -79,8 +101,16 @@ def solved(run: Run, unknown: str, margin: float = 0.0, premiums: str = "premium
         f"`{unknown}` gives a margin of {100 * target.margin:g}% "
         f"for {len(rows) - len(unsolved):,} of the {len(rows):,} {noun}."
     )
+    shapes = [shapes_of(each.cls).get(unknown.rpartition(".")[2]) for each in products.values()]
+    is_share = {shape.bounds for shape in shapes if shape} in (
+        {shape_of(Rate).bounds},
+        {shape_of(Share).bounds},
+    )
     return Findings(
-        {"solution": rows[keys].assign(**{unknown: rows["value"]}), "unsolved": unsolved}, [summary]
+        {"solution": rows[keys].assign(**{unknown: rows["value"]}), "unsolved": unsolved},
+        [summary],
+        amounts=["premium", "sum_assured"],
+        shares=[unknown] * is_share,
     )
 
 

@@ -34,8 +34,8 @@ def _is_numeric(column: "pd.Series[Any]") -> bool:
     return column.dtype.kind in "iuf"
 
 
-def formatted(column: "pd.Series[Any]") -> list[str]:
-    """A column's cells as text, with the decimals that its size calls for."""
+def formatted(column: "pd.Series[Any]", most: int = 6) -> list[str]:
+    """A column's cells as text, with the decimals that its size calls for, up to `most`."""
     if column.dtype.kind in "iu" and column.name not in _PLAIN_INTEGERS:
         return [f"{cell:,}" for cell in column]
     if column.dtype.kind != "f":
@@ -43,7 +43,7 @@ def formatted(column: "pd.Series[Any]") -> list[str]:
             _number(cell, _decimals(abs(cell))) if isinstance(cell, float) else _text(cell) for cell in column
         ]
     finite = column[column.abs() < math.inf]
-    decimals = _decimals(finite.abs().max() if len(finite) else 0.0)
+    decimals = min(_decimals(finite.abs().max() if len(finite) else 0.0), most)
     while decimals > 0 and ((finite.round(decimals - 1) - finite).abs() <= 1e-12 * finite.abs()).all():
         decimals -= 1
     return [_number(cell, decimals) for cell in column]

@@ -31,7 +31,7 @@ def svg_of(draw: Callable[[Axes], object], number: int) -> str:
     """Draw a chart. `number` keeps its ids apart from those of the page's other charts."""
     with matplotlib.rc_context(_STYLE | {"svg.hashsalt": str(number)}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(9, 3.8), layout="constrained")
+        figure = Figure(figsize=(9, 3.3), layout="constrained")
         draw(figure.add_subplot())
         for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
             largest = max(map(abs, axis.get_view_interval()))

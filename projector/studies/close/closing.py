@@ -15,6 +15,8 @@ from ...errors import InputError, suggest
 from ...ledger.closes import StoredClose, check_last, close_at, remove_close, store_close
 from ...ledger.reader import LedgerPath, StoredRun, open_ledger
 from ...notes import log, note
+from ...reporting.findings_page import Report
+from ...reporting.pages import Footing
 from ...tables.findings import Findings, chosen
 from ..ifrs17.shocks import read_shocks
 from ..movement.stored import runs_of_period
@@ -46,13 +48,15 @@ def close(
     report: File | None = None,
     product: OwnProducts = None,
     as_run: bool = False,
+    language: str | None = None,
 ) -> Any:
     """Close the period from the run `opening` to the later run `closing`, and store the close in the ledger.
 
     Returns the table `csm`, or the `table` named; "all" gives the whole `Findings`. `balances` and `actuals`
     are files or DataFrames with a row for each group. `cost_of_capital` and `shocks` set the risk adjustment.
     `oci` names the books that take the OCI option, or is "all" or "none". A choice that is not given stays as
-    the last close had it. docs/close.md describes them all.
+    the last close had it. docs/close.md describes them all. `report` writes an HTML page, in the `language`
+    "en" or "ko".
 
     A period that is already closed is read back. With other inputs it needs `replace`, or `preview`, which
     stores nothing; `delete` removes it. Raises `InputError` for bad input or a product outside the general
@@ -76,14 +80,17 @@ def close_findings(
     report: File | None = None,
     product: OwnProducts = None,
     as_run: bool = False,
+    language: str | None = None,
     **options: Any,
 ) -> Findings:
     """`close`, with all its findings."""
     check_one_source(product, as_run)
+    page = Report.asked(report, language)
     if preview + replace + delete > 1:
         raise InputError("Give only one of --preview, --replace and --delete.")
     with open_ledger(ledger) as opened:
         first, last, months = runs_of_period(opened, opening, closing)
+        footing = Footing.of(first, last)
         books = list(dict.fromkeys(book.name for book in (*first.books, *last.books)))
         start, stored = (
             Start.of(first, balances_given=balances is not None or delete),
@@ -118,13 +125,10 @@ def close_findings(
     elif fresh:
         store_close(Path(ledger), stored, (first, last), start.previous)
     findings = findings_of(stored)
-    if report is not None:
-        from ...reporting.pages import write_findings
-
-        shown = attrs.evolve(findings, summary=[*findings.summary, *stored.remarks["warnings"]])
+    if page:
         inputs = {"ledger": str(ledger), "opening": first.name, "closing": last.name}
         inputs |= {name: value for name, value in stored.choices.items() if name != "shocks"}
-        write_findings(shown, "Projector: close", Path(report), inputs)
+        page.write("close", findings, inputs, footing.warning(stored.remarks["warnings"]))
     return findings
 
 

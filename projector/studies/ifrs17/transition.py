@@ -99,7 +99,11 @@ def ifrs17(
         *_cautions(valuation, market, stage.names[BASE]),
     ]
     later = {"sensitivities": partial(cases.sensitivities, valuation, market)} if sensitivities else {}
-    return Findings({**tables, **later}, summary, charts(tables, capital))
+    amounts = [f"{name}.*" for name in (*tables, *later) if name != "run_off"]
+    amounts += [f"run_off.{name}" for name in tables["run_off"] if name != "year"]
+    return Findings(
+        {**tables, **later}, summary, charts(tables, capital), amounts=amounts, shares=["liability.ratio"]
+    )
 
 
 def _doubt_shocks(run: Run, method: Method, file: str | None, document: Mapping[str, Any]) -> None:

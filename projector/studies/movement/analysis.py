@@ -4,7 +4,6 @@ import os
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,8 @@ from ...inputs.run_file import contents_of
 from ...ledger.reader import LedgerPath, StoredRun, open_ledger
 from ...notes import collected
 from ...reporting.charts import waterfall
+from ...reporting.findings_page import Report
+from ...reporting.pages import Footing
 from ...tables.findings import Chart, Findings, chosen
 from .steps import FIRST_STEPS, LAST_STEPS, Move, book_moves
 from .stored import Side, runs_of_period
@@ -33,15 +34,17 @@ def movement(
     report: str | os.PathLike[str] | None = None,
     product: OwnProducts = None,
     as_run: bool = False,
+    language: str | None = None,
 ) -> Any:
     """Explain the change in liability from the run `opening` to the later run `closing`.
 
     Returns the table `steps`, with the columns `step` and `liability`. `table` may name `groups`, or
     `policies` for the `top` policies that moved most in each step; "all" gives the whole `Findings`. `report`
-    writes an HTML page with a waterfall. Policies are replayed, so a product of your own needs `product` or
+    writes an HTML page with a waterfall, in the `language` "en" or "ko".
+    Policies are replayed, so a product of your own needs `product` or
     `as_run`. Raises `InputError` unless the runs are a whole number of months apart.
     """
-    return chosen(movement_findings(ledger, opening, closing, top, report, product, as_run), table)
+    return chosen(movement_findings(ledger, opening, closing, top, report, product, as_run, language), table)
 
 
 def movement_findings(
@@ -52,13 +55,16 @@ def movement_findings(
     report: str | os.PathLike[str] | None = None,
     product: OwnProducts = None,
     as_run: bool = False,
+    language: str | None = None,
 ) -> Findings:
     """`movement`, with all its findings."""
     check_one_source(product, as_run)
+    page = Report.asked(report, language)
     by_group: dict[tuple[str, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
     largest: list[tuple[str, str, str, float]] = []
     with collected([]) as warnings, open_ledger(ledger) as opened:
         first, last, months = runs_of_period(opened, opening, closing)
+        footing = Footing.of(first, last)
         for book, move in _moves(first, last, months, product, as_run):
             sums = np.bincount(move.groups.codes, move.amounts, len(move.groups.categories))
             for group, amount in zip(move.groups.categories, sums, strict=True):
@@ -80,14 +86,13 @@ def movement_findings(
         "From the opening liability to the closing one",
         partial(waterfall, steps, "Liability"),
         "Each step is the difference between two valuations that differ in that one thing.",
+        amounts="y",
     )
-    findings = Findings(tables, _summary(steps, first, last), [chart])
-    if report is not None:
-        from ...reporting.pages import write_findings
-
+    amounts = ["liability", "groups.*"]
+    findings = Findings(tables, _summary(steps, first, last), [chart], amounts=amounts)
+    if page:
         given = {"ledger": str(ledger), "opening": first.name, "closing": last.name}
-        shown = Findings(tables, [*findings.summary, *warnings], [chart])
-        write_findings(shown, "Projector: movement", Path(report), given)
+        page.write("movement", findings, given, footing.warning(warnings))
     return findings
 
 
