@@ -72,7 +72,8 @@ def bars(values: "pd.Series[float]", xlabel: str, axes: "Axes") -> None:
 
 
 def waterfall(steps: "pd.Series[float]", ylabel: str, axes: "Axes") -> None:
-    """A bar for the first and the last amounts, and between them one for each step."""
+    """A bar for the first and the last amounts, and between them one for each step that is not 0."""
+    steps = steps[[bool(step) or at in (0, len(steps) - 1) for at, step in enumerate(steps)]]
     amounts, places = np.asarray(steps, np.float64), np.arange(len(steps))
     reached = np.cumsum(amounts[:-1])
     bottoms = np.concatenate([[0.0], reached[:-1], [0.0]])

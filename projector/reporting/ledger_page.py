@@ -50,11 +50,11 @@ def report(
         totals, skipped = stored.totals(), _skipped(stored)
         parts = {
             "Present values": _present_values(stored, totals),
-            "What-ifs": _what_ifs(stored),
             "Cash flows": _cash_flows(totals),
             "Run-off": _run_off(totals),
             "Groups": _groups(stored, totals),
             "Scenarios": _scenarios(stored, totals),
+            "What-ifs": _what_ifs(stored),
         }
         sections = [Section(title, findings) for title, findings in parts.items() if findings]
         with collected([]) as warnings:
@@ -211,7 +211,9 @@ def _what_ifs(stored: StoredRun) -> Findings | None:
         net = compared(base, other, "kind").set_index("kind").loc["net"]
         differences = compared(base, other, "input").itertuples(index=False)
         what = "; ".join(
-            f"{key} = {after or '(none)'}" for key, _, after in differences if not key.startswith("content")
+            f"{key.removeprefix('what_if.')} = {after or '(none)'}"
+            for key, _, after in differences
+            if not key.startswith("content")
         )
         share = net["change"] / abs(net["a"]) if net["a"] else np.nan
         figures = {"net": net["b"], "change": net["change"], "change_share": share}

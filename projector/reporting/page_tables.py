@@ -1,7 +1,7 @@
 """A table as a page shows it: whole, with headers in words, and each figure in its unit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from fnmatch import fnmatchcase
 from itertools import groupby
 from typing import Any
@@ -52,7 +52,7 @@ class Line:
     def width(self) -> float:
         """In em, with its padding, when its header wraps between words."""
         longest = min(max(map(cell_len, ["", *self.cells])), _PROSE)
-        return 0.6 * max(longest, *map(cell_len, ["", *self.header.split()])) + 1.2
+        return 0.6 * max(longest, *map(cell_len, ["", *self.header.split()])) + 1.4
 
 
 @attrs.frozen
@@ -97,22 +97,45 @@ def own_texts(findings: Findings) -> set[str]:
     return {str(cell) for table in tables for key in keys if key in table for cell in table[key]} - {"total"}
 
 
-def page_table(findings: Findings, name: str, labels: Labels, *, exact: bool = False) -> PageTable:
-    """One of the findings' tables. Its amounts share one scale, or with `exact` are in whole units."""
-    whole = findings.table(name)
-    table = whole.head(MOST_ROWS)
+def _amount_sizes(findings: Findings, name: str) -> dict[str, float]:
+    """The largest figure in each of a table's columns of money."""
+    return {
+        str(key): _largest(column)
+        for key, column in findings.table(name).head(MOST_ROWS).items()
+        if column.dtype.kind in "iuf"
+        and _listed(findings.amounts, name, str(key))
+        and not _listed(findings.shares, name, str(key))
+    }
+
+
+def page_tables(findings: Findings, labels: Labels, exact: Collection[str] = ()) -> dict[str, PageTable]:
+    """The findings' tables. Amounts share one scale, but for a table that is too small for it or `exact`."""
+    largest = {
+        name: 0.0 if name in exact else max(_amount_sizes(findings, name).values(), default=0.0)
+        for name in findings.tables
+    }
+    shared = labels.scale(max(largest.values(), default=0.0))
+    return {
+        name: _page_table(
+            findings, name, labels, shared if own >= shared.size else labels.scale(own), name in exact
+        )
+        for name, own in largest.items()
+    }
+
+
+def _page_table(findings: Findings, name: str, labels: Labels, scale: Scale, exact: bool) -> PageTable:
+    whole, amounts = findings.table(name), _amount_sizes(findings, name)
+    table, largest, columns = whole.head(MOST_ROWS), max(amounts.values(), default=0.0), []
     sizes = {str(key): _largest(column) for key, column in table.items() if column.dtype.kind in "iuf"}
-    shares = [key for key in sizes if _listed(findings.shares, name, key)]
-    amounts = [key for key in sizes if _listed(findings.amounts, name, key) and key not in shares]
-    largest = max((sizes[key] for key in amounts), default=0.0)
-    scale, columns = labels.scale(0.0 if exact else largest), []
+    decimals = min(_decimals(largest / scale.size, 5 if scale.size > 1 else 4), 2)
     headers = [labels.name(str(key), name) for key in table]
     for at, (header, (key, column)) in enumerate(zip(headers, table.items(), strict=True)):
         key = str(key)
-        if key in shares:
+        if key in sizes and _listed(findings.shares, name, key):
             cells = _percentages(column, sizes[key])
         elif key in amounts and not exact:
-            cells = _amounts(column, sizes[key], scale)
+            # A column that is very small beside the others keeps two digits.
+            cells = _fixed(column / scale.size, max(decimals, _decimals(sizes[key] / scale.size, 2)))
         else:
             cells = _plain(column, sizes.get(key, 0.0), _listed(_TERMS, name, key), labels)
         dust = _ROUNDING * largest * (key in amounts)
@@ -144,10 +167,9 @@ def _percentages(column: "pd.Series[Any]", largest: float) -> list[str]:
     return _fixed(100 * column, 1 if largest > 2 else 2 if largest >= 0.02 else 3, "%")
 
 
-def _amounts(column: "pd.Series[Any]", largest: float, scale: Scale) -> list[str]:
-    """A column that is small beside the others keeps three digits."""
-    digits = math.floor(math.log10(largest / scale.size)) + 1 if largest else 3
-    return _fixed(column / scale.size, min(max(3 - digits, 0), 6))
+def _decimals(size: float, digits: int) -> int:
+    """How many decimals give a figure of this size so many digits."""
+    return min(max(digits - 1 - math.floor(math.log10(size)), 0), 6) if size else 0
 
 
 def _plain(column: "pd.Series[Any]", largest: float, terms: bool, labels: Labels) -> list[str]:

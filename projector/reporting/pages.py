@@ -15,7 +15,7 @@ from ..tables.findings import Findings
 from ..tables.output import replacing
 from ..version import VERSION
 from .labels import Labels
-from .page_tables import own_texts, page_table
+from .page_tables import own_texts, page_tables
 
 _TOTALS = ["rows", "policies", "sum_assured", "yearly_premium"]
 
@@ -94,9 +94,7 @@ def write_page(
 
     def shown(section: Section) -> dict[str, Any]:
         findings = section.findings
-        tables = {
-            name: page_table(findings, name, labels, exact=name in section.exact) for name in findings.tables
-        }
+        tables = page_tables(findings, labels, section.exact)
         charts = [(chart, page_chart(chart, labels, next(numbers))) for chart in findings.charts]
         return attrs.asdict(section, recurse=False) | {"tables": tables, "charts": charts}
 
@@ -116,10 +114,10 @@ def write_page(
             say=labels.say,
             title=title,
             facts=[*footing.facts, *_currency(footing.currency)],
-            headline=page_table(figures, "", labels).columns if headline else [],
+            headline=page_tables(figures, labels)[""].columns if headline else [],
             answer=answer,
             warnings=warnings,
-            totals=page_table(_control_totals(footing), "", labels, exact=True) if footing.totals else None,
+            totals=page_tables(_control_totals(footing), labels, [""])[""] if footing.totals else None,
             sections=content,
             version=VERSION,
         )

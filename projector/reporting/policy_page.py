@@ -27,15 +27,16 @@ def policy_section(policy: PolicyTrail) -> Section:
         if not policy.stored_events:
             raise
         life, lacking = None, [f"Only the stored events are shown. {error}"]
-    events = policy.events(policy.stored_events or (life.rows if life else []))
+    if life is not None:  # an edited product may have other cash flows than the run had
+        product = life.prepared.book.product
+        kinds = [kind.name for kind in product.kinds[: product.cash_flows]]
+    events = policy.events(life.rows if life else None)
     years = _from_events(events, kinds) if life is None else by_period(policy, "year", life)
     # A kind may have taken one of the usual names.
-    net, in_force, value = (
-        f"policy_{name}" if name in kinds else name for name in ("net", "in_force", "value")
-    )
+    in_force, value = (f"policy_{name}" if name in kinds else name for name in ("in_force", "value"))
     sampled = stored.row["mode"] == "sampled"
     caption = "Undiscounted." if sampled else "Expected amounts, undiscounted."
-    draw = partial(charts.cash_flows, years.assign(net=years[net]), kinds)
+    draw = partial(charts.cash_flows, years, kinds)
     drawn, tables = [Chart("Cash flows by year", draw, caption, amounts="y")], {_FLOWS: years}
     if life is not None:
         count = float(life.batch.policies["count"].iloc[0])
@@ -74,7 +75,7 @@ def policy_section(policy: PolicyTrail) -> Section:
 def _from_events(events: pd.DataFrame, kinds: list[str]) -> pd.DataFrame:
     year, amounts = events["month"] // 12, events["amount"] * events["weight"]
     flows = pd.DataFrame({kind: amounts.where(events["kind"] == kind, 0.0) for kind in kinds}, events.index)
-    flows["policy_net" if "net" in kinds else "net"] = flows.sum(axis=1)
+    flows["net"] = flows.sum(axis=1)
     sums = flows.join(events["present_value"]).groupby(year).sum()
     return sums.reindex(range(year.max() + 1), fill_value=0.0).rename_axis("year").reset_index()
 
@@ -92,7 +93,8 @@ def _chances(life: Replayed, in_force: "pd.Series[float]") -> pd.DataFrame:
 
 def _sentences(policy: PolicyTrail, life: Replayed | None, events: pd.DataFrame) -> list[str]:
     stored = policy.stored
-    shown, kept = formatted(pd.Series([events["present_value"].sum(), policy.stored_values["net"].iloc[0]]))
+    mean = policy.stored_values[names(policy.book.kinds, "cash_flow")].iloc[0].sum()
+    shown, kept = formatted(pd.Series([events["present_value"].sum(), mean]))
     sentences = [f"Its net present value is {shown}."]
     if stored.scenarios > 1:
         sentences = [f"This is scenario 1, with a net present value of {shown}. The mean over all is {kept}."]

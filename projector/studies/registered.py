@@ -111,11 +111,12 @@ def studied(
     kind: str, source: Source | Run | None, report: File | None, options: Mapping[str, Any]
 ) -> Findings:
     """`study`, with all its findings."""
-    function, given = plugin("studies", kind), dict(options)
+    function: Callable[..., Findings] = plugin("studies", kind)
+    given = dict(options)
     page = _report_of(function, report, given)
     if not takes_run(function):
         with collected([]) as warnings:
-            findings: Findings = function(**_arguments(function, given, Files()))
+            findings = function(**_arguments(function, given, Files()))
         if page:
             page.write(kind, findings, given, Footing(warnings=warnings))
         return findings

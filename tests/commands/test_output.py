@@ -84,7 +84,7 @@ def test_trillions_fit_80_columns_with_every_digit(ledger, command):
 def test_the_report_is_complete_and_self_contained(ledger):
     page = projector.report(ledger, policies=IDS[2:]).read_text("utf-8")
     sections = [
-        "Summary",
+        "Present values",
         "Cash flows",
         "Run-off",
         "Groups",
@@ -115,6 +115,6 @@ def test_a_browser_shows_the_text_and_runs_none_of_it(ledger, tmp_path):
         ["chromium", *flags, "--dump-dom", page], capture_output=True, encoding="utf-8", timeout=120
     ).stdout
     assert "<title>Projection report: base</title>" in dom
-    assert dom.count("<svg") == 8
+    assert dom.count("<svg") == 10
     assert "&lt;b&gt;해지&lt;/b&gt;" in dom
     assert "<img" not in dom

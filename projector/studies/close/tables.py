@@ -136,11 +136,14 @@ def findings_of(close: StoredClose) -> Findings:
             partial(waterfall, tables["csm"].drop(columns=_KEYS).sum(), "CSM"),
             "The total over the groups. Changes for future service are valued on each group's locked-in "
             "curve.",
+            amounts="y",
         ),
         Chart(
             "The liability",
             partial(waterfall, liability.drop("future_service_in_csm"), "Liability"),
             "Changes for future service that adjust the CSM leave the liability as it is.",
+            amounts="y",
         ),
     ]
-    return Findings(tables, close.remarks["summary"], charts)
+    amounts = [f"{name}.*" for name in tables if name not in ("coverage_units", "new_policies")]
+    return Findings(tables, close.remarks["summary"], charts, amounts=amounts, shares=["share"])

@@ -32,7 +32,7 @@ def _layers(total: "pd.Series[float]", axes: "Axes") -> None:
         for part, amount, left in zip(parts, amounts, np.cumsum(amounts) - amounts, strict=True):
             # Margins are drawn thinner, so that they still show where they lie over a negative estimate.
             height = 0.6 if part == parts[0] else 0.4
-            axes.barh(name, amount, height, left, label=part if part == "reserve" else part.upper())
+            axes.barh(name, amount, height, left, label="Reserve" if part == "reserve" else part.upper())
     axes.set(xlabel="Liability")
     axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0))
 
@@ -58,16 +58,24 @@ def charts(tables: Mapping[str, pd.DataFrame], capital: Capital) -> list[Chart]:
             "From the reserve to the IFRS 17 liability",
             partial(waterfall, _total(tables["steps"]).rename(_label), "Liability"),
             "Each step moves one kind of assumption from the pricing basis to the best estimate.",
+            amounts="y",
         ),
         Chart(
             "Fair value against the fulfilment cash flows",
             partial(_layers, _total(tables["liability"])),
             "A group has a CSM only where its fair value is above its BEL and RA.",
+            amounts="x",
         ),
         Chart(
             "Shocks",
             partial(_shocks, capital),
             "Capital is held for the rises. The falls do not offset them.",
+            amounts="x",
         ),
-        Chart("Run-off of capital", partial(lines, held, "Capital"), "RA and RP are the cost of holding it."),
+        Chart(
+            "Run-off of capital",
+            partial(lines, held, "Capital"),
+            "RA and RP are the cost of holding it.",
+            amounts="y",
+        ),
     ]

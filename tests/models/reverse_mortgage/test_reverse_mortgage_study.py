@@ -170,7 +170,7 @@ def test_mapped_headers_skipped_rows_and_several_books():
 
 @pytest.mark.parametrize("payout_ratio", [0.8, 0])
 def test_the_report_draws_every_chart(payout_ratio):
-    study(load(borrowers(("M", 70)), payout_ratio=payout_ratio), report="study.html")
+    study(load(borrowers(("M", 70)), payout_ratio=payout_ratio), policies=["0"], report="study.html")
     page = Path("study.html").read_text("utf-8")
     assert page.count("<svg") == 5
     assert ("No contour" in page) == (payout_ratio == 0)
