@@ -11,7 +11,7 @@ from varied import varied
 
 import projector
 from projector.engine.driver import batch_size
-from projector.extend import SCENARIOS_IN_A_TASK
+from projector.limits import SCENARIOS_IN_A_TASK
 
 SCENARIOS, SMALL = 1024, 512
 # The larger run must last well beyond the few seconds by which a cluster's start varies.

@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .basis.curves import Curve, spot_rates
+from .basis.curves import Curve
 from .basis.economy import Scenarios
 from .basis.settings import under
 from .basis.sources import Inputs
@@ -11,7 +11,6 @@ from .contracts.draws import normals, uniforms
 from .contracts.sim import LAST_MONTH
 from .errors import SharedBudgetError, suggest
 from .inputs.run_dates import policy_dates
-from .limits import SCENARIOS_IN_A_TASK
 from .notes import log, note
 from .plugins import plugin as _plugin
 from .projecting.totals import policy_key
@@ -42,7 +41,6 @@ else:
 
 __all__ = [
     "LAST_MONTH",
-    "SCENARIOS_IN_A_TASK",
     "Chart",
     "Curve",
     "FileSpec",
@@ -63,7 +61,6 @@ __all__ = [
     "read_cells",
     "risk_margin",
     "source",
-    "spot_rates",
     "suggest",
     "under",
     "uniforms",

@@ -6,6 +6,7 @@ After adding to the public surface, append the new lines with `python tests/surf
 import contextlib
 import importlib
 import inspect
+import re
 import tempfile
 import typing
 from pathlib import Path
@@ -40,6 +41,9 @@ TABLES = {
     "scenarios equity": "assumptions.economy.equity:_Setting",
     "scenarios hull_white": "assumptions.economy.hull_white:_Setting",
     "scenarios libor_market": "assumptions.economy.libor_market:_Setting",
+    "segment range": "inputs.what_if:_Range",
+    "shocks file": "studies.ifrs17.shocks:Shocks",
+    "exits file": "assumptions.behaviour.exit_file:_Setting",
     "regimes": "assumptions.behaviour.regimes:_Setting",
     "fit": "assumptions.behaviour.predict:_Setting",
     "saved fit": "assumptions.behaviour.predict:SavedFit",
@@ -103,7 +107,7 @@ def keys(prefix, hint):
 
 
 def run_files():
-    yield from (f"book: {key}" for key in BOOK_KEYS)
+    yield from (f"book: {key}" for key in (*BOOK_KEYS, "timing"))
     for where, address in TABLES.items():
         module, name = address.split(":")
         yield from keys(f"{where}:", getattr(importlib.import_module(f"projector.{module}"), name))
@@ -111,18 +115,20 @@ def run_files():
         yield from (f"{group}: {name}" for name in registered(group))
     for name in registered("products"):
         product = describe(plugin("products", name))
-        for role, fields in (
-            ("column", [each.name for each in product.columns]),
-            ("key", product.assumptions),
-        ):
-            for field in fields:
-                yield from (
-                    f"{name}: {role} {field}",
-                    *keys(f"{name}: {role} {field}", hints_of(product.cls)[field]),
-                )
-        yield from (f"{name}: state {each}" for each in product.states)
-        yield from (f"{name}: event {each.name}" for each in product.events)
+        yield from product_names(name, product)
         yield from (f"{name}: {type(each).__name__} {each.name}" for each in product.kinds)
+
+
+def product_names(name, product):
+    for role, fields in (("column", [each.name for each in product.columns]), ("key", product.assumptions)):
+        for field in fields:
+            yield f"{name}: {role} {field}"
+            yield from keys(f"{name}: {role} {field}", hints_of(product.cls)[field])
+    yield from (f"{name}: state {each}" for each in product.states)
+    yield from (f"{name}: event {each.name}" for each in product.events)
+    if product.riders:
+        yield f"{name}: key {product.riders.field}"
+        yield from product_names(f"{name}.{product.riders.field}", product.riders.product)
 
 
 def output_columns():
@@ -142,6 +148,10 @@ def output_columns():
                 for by in ("kind", "input", "year", "policy")
             },
             "trail": projector.trail("ledger.db", "003"),
+            **{f"trail by {by}": projector.trail("ledger.db", "003", by=by) for by in ("month", "year")},
+            "trail explained": projector.trail("ledger.db", "003", explain=3),
+            "solve": projector.solve(write_book(folder=tempfile.mkdtemp(dir=".")), "premium"),
+            "export": projector.export("ledger.db", "exported", run="base"),
             "verify": projector.verify("ledger.db", run="base"),
             "curve": projector.curve("run.toml"),
             "scenarios": projector.scenarios("run.toml", months=1),
@@ -158,6 +168,7 @@ def output_columns():
         for name, options in (("movement", {}), ("close", {"cost_of_capital": 0})):
             found = getattr(projector, name)("ledger.db", "base", "later", table="all", **options)
             tables |= {f"{name} --table {table}": found[table] for table in found}
+        tables["delete"] = projector.delete("ledger.db", "base/up")
     return [f"output of {name}: {column}" for name, table in tables.items() for column in table]
 
 
@@ -173,8 +184,16 @@ def surface(findings):
     return list(dict.fromkeys(line for part in parts for line in part))
 
 
+def pinned():
+    """The lines of `PINNED`. Older ones number a study's or a fit's only argument after its options."""
+    counted = re.compile(r"^(command projector (?:study|fit) \S+: argument) \d+$")
+    return {counted.sub(r"\1 0", line) for line in PINNED.read_text("utf-8").splitlines()}
+
+
 if __name__ == "__main__":
-    known = PINNED.read_text("utf-8").splitlines() if PINNED.exists() else []
+    known = pinned()
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        lines = surface(every_finding())
-    PINNED.write_text("\n".join(dict.fromkeys([*known, *lines])) + "\n", "utf-8")
+        added = "".join(f"{line}\n" for line in surface(every_finding()) if line not in known)
+    with PINNED.open("a", encoding="utf-8", newline="\n") as file:
+        file.write(added)
+    print(added, end="")

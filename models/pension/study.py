@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from projector import Age, InputError, Run, Share, project
-from projector.extend import Chart, Findings, Vector, policy_key, spot_rates
+from projector.extend import Chart, Findings, Vector, policy_key
 
 from ..shared.books import expected_run
 from .product import Pension, WagePeak
@@ -159,7 +159,7 @@ def _projected(run: Run, staff: pd.DataFrame, name: str | None) -> pd.DataFrame:
 
 
 def _spot_rates(run: Run, years: Vector) -> Vector:
-    return spot_rates(run.curve.discount(12 * years), years)
+    return run.curve.discount(12 * years) ** (-1 / years) - 1
 
 
 def _at_rate(run: Run, rate: float) -> Run:

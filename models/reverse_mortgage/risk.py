@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from projector import Run, project
-from projector.extend import SCENARIOS_IN_A_TASK, Vector
+from projector.extend import Vector
 
 from .product import ROUNDING
 
 # Monthly totals are kept for each policy, and for all of a task's scenarios.
 _LIVES_IN_A_SLICE = 1000
+_SCENARIOS_AT_ONCE = 128  # about as many as the engine holds totals for, however many the run has
 
 
 @attrs.frozen(kw_only=True)
@@ -81,7 +82,7 @@ class Settlements:
 
 def settlements(run: Run, book: str, policies: pd.DataFrame) -> Iterator[Settlements]:
     """Project one mortgage of each row, a slice of the rows at a time."""
-    lives = len(policies) * min(run.scenario_count, SCENARIOS_IN_A_TASK)
+    lives = len(policies) * min(run.scenario_count, _SCENARIOS_AT_ONCE)
     for rows in np.array_split(np.arange(len(policies)), -(-lives // _LIVES_IN_A_SLICE)):
         yield _projected(run, book, policies.iloc[rows].assign(count=1.0))
 
