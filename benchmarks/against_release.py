@@ -33,12 +33,14 @@ class Case(NamedTuple):
     work: str  # `project` from policies in memory, `study` likewise, or the whole `command`
     size: int
     once: bool = False  # the release takes minutes
+    kind: str = "net"  # the figure that is compared
 
 
 CASES = {
     "term": Case("term", "project", 1_000_000),
     "health": Case("health", "project", 20_000),
-    "variable_annuity": Case("variable_annuity", "project", 256),
+    # Its claims have been corrected: in the release, holders went on lapsing once their fund was empty.
+    "variable_annuity": Case("variable_annuity", "project", 256, kind="guarantee_fee"),
     "whole_life": Case("whole_life", "project", 256),
     "command": Case("term", "command", 1_000_000),
     "what_ifs": Case("term_with_what_ifs", "command", 1_000_000),
@@ -72,7 +74,7 @@ def write(book, size, folder):
     getattr(release_books, book)(Path(folder), int(size))
 
 
-def side(installed, work, folder):
+def side(installed, work, kind, folder):
     """One measurement, and some figures that depend on every result."""
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
@@ -95,19 +97,23 @@ def side(installed, work, folder):
     else:
         run = projector.load(run_file, workers=1, engine="compiled")
         run.policies("main")
-        work_on = projector.project if work == "project" else lambda run: projector.study("buyback", run)
+        work_on = (
+            projector.project
+            if work == "project"
+            else lambda run: projector.study("buyback", run, table="sweep")
+        )
         start = time.process_time()
         done = work_on(run)
     seconds, peak = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     if work == "command":
         names = projector.runs(ledger)["run"]
-        columns = [projector.value(ledger, run=name, by="policy")["net"] for name in names]
+        columns = [projector.value(ledger, run=name, by="policy")[kind] for name in names]
         ledger.unlink()
     elif work == "study":
-        columns = [done["sweep"][name] for name in ("unserved", "cash_needed", "true_saving")]
+        columns = [done[name] for name in ("unserved", "cash_needed", "true_saving")]
     else:
         served = done.allocations()
-        columns = [done.value("policy")["net"], done.flows()["net"], served["amount"], served["granted"]]
+        columns = [done.value("policy")[kind], done.flows()[kind], served["amount"], served["granted"]]
         columns.append(served["policy_id"].astype(int))
     figures = [float((each.abs() * (each.index % 997 + 1)).sum()) for each in columns]
     mib = peak / (2**20 if sys.platform == "darwin" else 2**10)
@@ -131,7 +137,7 @@ def compare(name, size, repeats, folder):
             (book / "run.toml").write_text(text[: text.index(", budget")] + " }\n")
         runs = {each: [] for each in SIDES}
         for each in SIDES * times:
-            runs[each].append(measured(__file__, "side", folder / each, work, book))
+            runs[each].append(measured(__file__, "side", folder / each, work, case.kind, book))
     old, new = (min(runs[each], key=lambda run: run["seconds"]) for each in SIDES)
     pairs = zip(old["figures"], new["figures"], strict=True)
     gap = max(abs(a - b) / (max(a, b) or 1) if math.isfinite(a + b) else math.inf for a, b in pairs)
