@@ -31,9 +31,9 @@ def outcome(projection: Projection) -> dict[str, float]:
 
 def sweep_of(run: Run, shares: Sequence[float]) -> pd.DataFrame:
     """The outcome at each share, with the one of the greatest true saving marked, if any saves."""
-    rows = []
+    rows, alone = [], {book: run.only(book) for book in run.products}
     for share in shares:
-        books = pd.DataFrame(_totals_at(run.only(book), book, share) for book in run.products)
+        books = pd.DataFrame(_totals_at(own, book, share) for book, own in alone.items())
         rows.append(
             {"premium_share": share} | _with_take_up({name: books[name].sum() for name in books.columns})
         )
@@ -44,18 +44,12 @@ def sweep_of(run: Run, shares: Sequence[float]) -> pd.DataFrame:
 
 def _totals_at(run: Run, book: str, share: float) -> dict[str, float]:
     run = with_terms(run, dict.fromkeys(BASES) | {"premium_share": share})
-    unlimited = project(with_terms(run, {"budget": None}))
-    totals, replies = _totals(unlimited), unlimited.value("policy")
+    projection = project(run)
+    replies = projection.value("policy")
     offers, funds, values = (replies[f"quoted_{name}"].sum() for name in ("offer", "fund", "insurer_value"))
     if not np.isclose(offers, run.assumption(book, "buyback").amount(funds, values, 0.0)):
         raise InputError("The run's what-if overrides the share that is swept. Set the terms in the book.")
-    if not (has_budget(run) and totals["acceptances"]):
-        return totals
-    # Only those who accept need be projected again. Lives and places in the queue are keyed by policy, so
-    # leaving the others out changes nothing.
-    policies = run.policies(book)
-    accepting = policies["policy_id"].isin(replies.loc[replies["acceptances"] > 0, "policy_id"])
-    return _totals(project(run.with_policies(book, policies[accepting]))) | {"offers": totals["offers"]}
+    return _totals(projection)
 
 
 def _totals(projection: Projection) -> dict[str, float]:

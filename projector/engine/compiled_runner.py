@@ -143,6 +143,9 @@ class CompiledRunner:
     def _bound(self, job: Job, kernel: Kernel | None = None) -> Callable[[], bool]:
         if job.memory is None:
             job.memory = np.zeros(SCALAR_WORDS)
+        for store in (job.store, job.store_ahead):
+            if store.table is not None:
+                store.table.fill(0)  # its rounds start again, so an earlier call's entries would seem current
         packed = pack(self.job_layout, job)
         return lambda: (kernel or self.kernel)(packed.address)
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from support.toys import run_of
+from support.toys import Couple, run_of, values
 
 import projector
 from projector import (
@@ -141,3 +141,15 @@ def test_stored_allocations_are_replayed_compiled(tmp_path, only_compiled):
     again = projector.value(ledger, by="policy", curve=0.5, product=Borrower)
     expected = projector.project(run.changed({"economy.curve": 0.5})).value("policy")
     assert again["net"].tolist() == pytest.approx(expected["net"].tolist(), rel=1e-12)
+
+
+def test_a_look_ahead_that_splits_is_the_same_each_time_that_a_life_runs():
+    ids = [f"C{at}" for at in range(8)]
+    policies = {"policy_id": ids, "years": [9, 2, 7, 3, 9, 5, 4, 8], "spouse_sex": "M"}
+    keys = {"widowing": 0.2, "dying": 0.02, "offer": {"month": 0, "share": 1, "budget": 20}}
+    for size in range(1, 9):
+        some = pd.DataFrame(policies).head(size).to_dict("list")
+        compiled, simpy = (
+            values(Couple, each, some, mode="sampled", **keys) for each in ("compiled", "simpy")
+        )
+        pd.testing.assert_frame_equal(compiled, simpy, rtol=1e-12)
