@@ -11,10 +11,12 @@ import pandas as pd
 
 from ..basis.settings import structure, under
 from ..contracts.declare import CashFlow
-from ..contracts.shapes import Rate, Share, shape_of, shapes_of
+from ..contracts.product import Column, Product
+from ..contracts.shapes import Rate, Shape, Share, shape_of, shapes_of
 from ..errors import InputError, ProductError, suggest
 from ..inputs.opening import loaded
 from ..inputs.policy_store import Chunks
+from ..inputs.riders import RIDER_ID
 from ..inputs.run_file import Run, Source, contents_of, overridden, portable_document
 from ..notes import collected, note, silenced
 from ..projecting.preparing import PreparedBook, prepare
@@ -24,6 +26,7 @@ from ..projecting.totals import policy_key
 from ..reporting.findings_page import Report, footing_of
 from ..tables.findings import Findings, chosen
 from ..tables.numbers import Between, Vector
+from .rider_shares import RiderShares
 from .roots import Outcome, Places, find_roots
 
 _REASONS = {
@@ -51,10 +54,10 @@ def solve(
     """Find the value of a column for each policy, or of a key for a whole book, that gives a margin.
 
     The margin is `net` over the present value of the cash flow named by `premiums`. `for_` is a column of
-    the product, an assumption that is one number, or a dotted key as `set` takes it. `options` are those
-    of `load`. Returns a table of `policy_id` and the column, or of `book` and the key. Where there is no
-    solution its cell is NaN, and `table="unsolved"` says why. `report` writes an HTML page, in the
-    `language` "en" or "ko".
+    the product or its riders, an assumption that is one number, or a dotted key as `set` takes it.
+    `options` are those of `load`. Returns a table of `policy_id` and the column, or of `book` and the key.
+    Where there is no solution its cell is NaN, and `table="unsolved"` says why. `report` writes an HTML
+    page, in the `language` "en" or "ko".
     """
     return chosen(solved(source, options, for_, margin, premiums, Report.asked(report, language)), table)
 
@@ -81,11 +84,12 @@ def _solution(run: Run, unknown: str, margin: float, premiums: str) -> Findings:
     with under("--margin"):
         target = _Target(structure(margin, Annotated[float, Between(-1, 1)], None), premiums)
     products = {name: book.product for name, book in contents_of(run).books.items()}
-    with_column = [name for name, each in products.items() if unknown in (c.name for c in each.columns)]
+    with_column = [name for name, each in products.items() if _column(each, unknown)]
+    riders: list[pd.DataFrame] = []
     with connected(run) as live:
         if with_column:
             keys, noun = policy_key(len(products)), "policies"
-            rows = pd.concat(_for_column(live.only(*with_column), unknown, target), ignore_index=True)
+            rows = pd.concat(_for_column(live.only(*with_column), unknown, target, riders), ignore_index=True)
         else:
             keys, noun = ["book"], "books"
             rows = pd.DataFrame(_for_key(*each, target) for each in _keys_meant(live, unknown))
@@ -106,8 +110,11 @@ def _solution(run: Run, unknown: str, margin: float, premiums: str) -> Findings:
         {shape_of(Rate).bounds},
         {shape_of(Share).bounds},
     )
+    tables = {"solution": rows[keys].assign(**{unknown: rows["value"]}), "unsolved": unsolved}
+    if riders:
+        tables["riders"] = pd.concat(riders, ignore_index=True)[[*keys, RIDER_ID, unknown]]
     return Findings(
-        {"solution": rows[keys].assign(**{unknown: rows["value"]}), "unsolved": unsolved},
+        tables,
         [summary],
         amounts=["premium", "sum_assured"],
         shares=[unknown] * is_share,
@@ -141,25 +148,44 @@ def _start(given: Vector, bounds: Between) -> Vector:
     return np.where(np.isnan(given) | (given == 0), guess, given)
 
 
-def _for_column(run: Run, column: str, target: _Target) -> Iterator[pd.DataFrame]:
+def _column(product: Product, unknown: str) -> tuple[Column, bool] | None:
+    """The column that is meant, and whether it is the riders'. The contract's own comes first."""
+    named = {column.name: (column, False) for column in product.columns}
+    for column in product.riders.product.columns if product.riders else ():
+        assert product.riders is not None
+        named = {column.name: (column, True), f"{product.riders.field}.{column.name}": (column, True)} | named
+    return named.get(unknown)
+
+
+def _for_column(
+    run: Run, unknown: str, target: _Target, riders: list[pd.DataFrame]
+) -> Iterator[pd.DataFrame]:
+    """Each chunk's solutions. Those of each rider are added to `riders`."""
     if run.setting("mode") == "sampled":
         raise InputError("A policy's margin is an expected value, not one life's. Add --mode expected.")
     for prepared in prepare(run):
         book = prepared.book
-        shape = shapes_of(book.product.cls)[column]
-        if shape.kind != "float":
-            raise InputError(f"`{column}` cannot take every value, so no margin can be met. {_choices(run)}")
+        found = _column(book.product, unknown)
+        assert found is not None
+        (column, of_riders), bounds = found, found[0].shape.bounds
+        if column.shape.kind != "float":
+            raise InputError(f"`{unknown}` cannot take every value, so no margin can be met. {_choices(run)}")
         for frame in prepared.policies.chunks:
+            shared = RiderShares.of(book, frame, column) if of_riders else None
             # A row with a count of 0 still has a price.
-            trials = _Trials(run.only(book.name), prepared, frame.assign(count=1.0), column, target)
-            start = _start(frame[column].to_numpy(float), shape.bounds)
+            trials = _Trials(
+                run.only(book.name), prepared, frame.assign(count=1.0), column.name, target, shared
+            )
+            start = _start(shared.given if shared else frame[column.name].to_numpy(float), bounds)
             with silenced():
-                roots, outcomes = find_roots(trials.gaps, start, shape.bounds)
+                roots, outcomes = find_roots(trials.gaps, start, bounds)
             if (outcomes == Outcome.REFUSED).all():
                 trials.project(start, np.arange(len(frame)), skipping=False)  # it says why
-            yield pd.DataFrame(
-                {"policy_id": frame["policy_id"], "book": book.name, "value": roots, "outcome": outcomes}
-            )
+            ids = frame["policy_id"]
+            if shared:
+                each = shared.rows[[RIDER_ID]].assign(policy_id=ids.to_numpy()[shared.owners], book=book.name)
+                riders.append(each.assign(**{unknown: shared.values(roots)}))
+            yield pd.DataFrame({"policy_id": ids, "book": book.name, "value": roots, "outcome": outcomes})
 
 
 @attrs.frozen
@@ -171,6 +197,7 @@ class _Trials:
     frame: pd.DataFrame
     column: str
     target: _Target
+    riders: RiderShares | None  # if the column is theirs
 
     def gaps(self, values: Vector, at: Places) -> tuple[Vector, Vector]:
         """See `find_roots`."""
@@ -187,11 +214,14 @@ class _Trials:
 
     def project(self, values: Vector, at: Places, *, skipping: bool) -> tuple[Any, pd.DataFrame]:
         """The rows of the file that the product accepts with these values, and their present values."""
-        chunks = Chunks()
-        chunks.append(self.frame.iloc[at].assign(**{self.column: values}))
         book, policies = attrs.evolve(self.prepared.book, skip_bad_rows=skipping), self.prepared.policies
+        chunks, frame = Chunks(), self.frame.iloc[at]
+        if self.riders:
+            tried = self.riders.tried(values, at)
+            book = attrs.evolve(book, riders=lambda: tried)
+        chunks.append(frame if self.riders else frame.assign(**{self.column: values}))
         kept = book.checked(attrs.evolve(policies, chunks=chunks), self.prepared.runner)
-        projection = collect(self.run, [attrs.evolve(self.prepared, policies=kept)], [], "Solving")
+        projection = collect(self.run, [attrs.evolve(self.prepared, book=book, policies=kept)], [], "Solving")
         return np.concatenate([frame.index for frame in kept.chunks]), projection.value("policy")
 
 
@@ -200,8 +230,8 @@ def _keys_meant(run: Run, unknown: str) -> list[tuple[Run, str, Between]]:
     found = []
     for name, book in contents_of(run).books.items():
         own = unknown.removeprefix(f"books.{name}.")
-        if own.partition(".")[0] in book.product.assumptions:
-            shape = shapes_of(book.product.cls).get(own)
+        if any(f"{own}.".startswith(f"{each}.") for each in book.product.all_assumptions):
+            shape = _shapes(book.product).get(own)
             if shape and shape.kind in ("int", "bool", "choice", "text"):
                 raise InputError(f"`{own}` cannot take every value, so no margin can be met. {_choices(run)}")
             found.append((run.only(name), f"books.{name}.{own}", shape.bounds if shape else Between()))
@@ -232,13 +262,20 @@ def _for_key(run: Run, key: str, bounds: Between, target: _Target) -> dict[str, 
     return {"book": ", ".join(run.products), "value": root, "outcome": outcome}
 
 
+def _shapes(product: Product) -> dict[str, Shape]:
+    """Those of its columns and assumptions, and of its riders' under names such as `coverages.amount`."""
+    shapes = shapes_of(product.cls)
+    names = (*(column.name for column in product.columns), *product.assumptions)
+    own = {name: shapes[name] for name in names if name not in ("due_offset", "term_shortfall")}
+    if product.riders is None:
+        return own
+    theirs = _shapes(product.riders.product)
+    return own | {f"{product.riders.field}.{name}": shape for name, shape in theirs.items()}
+
+
 def _numbers(run: Run) -> list[str]:
-    names = []
-    for book in contents_of(run).books.values():
-        shapes, product = shapes_of(book.product.cls), book.product
-        fields = (*(column.name for column in product.columns), *product.assumptions)
-        names += [name for name in fields if shapes[name].kind == "float"]
-    return list(dict.fromkeys(names))
+    shapes = (each for book in contents_of(run).books.values() for each in _shapes(book.product).items())
+    return list(dict.fromkeys(name for name, shape in shapes if shape.kind == "float"))
 
 
 def _choices(run: Run) -> str:

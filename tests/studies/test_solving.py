@@ -126,3 +126,34 @@ def test_the_commands_premiums_give_the_margin_when_they_are_run(command):
     values = projector.project(run.with_policies("main", priced)).value("policy")
     assert len(values) > 1 and list(values["net"] / values["premium"]) == pytest.approx([0.07] * len(values))
     assert not Path("ledger.db").exists()
+
+
+def covered():
+    """Two years of monthly premiums, against claims of 10 and 30 a month on one policy and 5 on the other."""
+    coverages = pd.DataFrame({"policy_id": list("AAB"), "amount": [120, 360, 60], "premium": [1, 4, 0]})
+    book = {
+        "product": "protection",
+        "policies": pd.DataFrame(
+            {"policy_id": list("AB"), "sex": "M", "issue_age": 40, "term": 2, "duration": 0}
+        ),
+        "mortality": pd.DataFrame({"age": [40, 41], "q": 0.0}),
+        "coverages": {
+            "file": coverages.assign(benefit="recurring", rider_id=list("xyz")),
+            "incidence": pd.DataFrame({"age": [40, 41], "rate": 1.0}),
+        },
+    }
+    return {"valuation_date": "2025-12-31", "economy": {"curve": 0.0}, "books": {"main": book}}
+
+
+@pytest.mark.parametrize("name", ["premium", "coverages.premium"])
+def test_a_premium_of_the_riders_is_solved_for_the_policy_and_shared_as_in_the_file(name):
+    found = projector.solve(covered(), name, margin=0.2, table="all")
+    assert found["solution"][name].tolist() == pytest.approx([40 / 0.8, 5 / 0.8])
+    assert found["riders"].set_index("rider_id")[name].to_dict() == pytest.approx(
+        {"x": 10, "y": 40, "z": 6.25}
+    )
+
+
+def test_an_assumption_of_the_riders_is_solved_for_the_book():
+    key = "coverages.incidence.scale"
+    assert projector.solve(covered(), key)[key].tolist() == pytest.approx([5 / 45])
