@@ -39,6 +39,7 @@ class Coverage:
     amount: Amount = column(aliases=["sum_assured", "가입금액", "보장금액"])
     premium: Amount  # its part of one instalment
     term: Years | None = None  # None is the policy's
+    premium_term: Years | None = None  # likewise
     escalation: Rate = column(default=0.0, aliases=["체증률"])  # yearly, from issue
     waiting_months: Months = column(default=0, aliases=["면책개월수"])
     reduced_months: Months = column(default=0, aliases=["감액개월수"])
@@ -63,6 +64,13 @@ class Coverage:
             "term",
             "it outlasts its policy, which runs for {} years; shorten it, or leave it blank",
             policy.term,
+        )
+        years = policy.term if self.term is None else self.term
+        require(
+            self.premium_term is None or years is None or self.premium_term <= years,
+            "premium_term",
+            "it is longer than the term of {} years; shorten it",
+            years,
         )
         require(
             self.reduced_months == 0
@@ -109,6 +117,14 @@ class Coverage:
         left: float = policy.months_left
         return left if self.term is None else min(left, 12 * self.term - policy.duration + policy.due_offset)
 
+    def premium_months(self, policy: Any) -> int:
+        """The months from issue in which its level premium falls due."""
+        months: int = policy.premium_months
+        if self.premium_term is None or policy.premium_every == 0:
+            return months
+        months = 12 * policy.years_of_cover - int(policy.term_shortfall)
+        return min(12 * self.premium_term, months)
+
     def year(self, policy: Any, sim: Sim) -> int:
         """The policy year. The last days of cover belong to the last one."""
         year: int = policy.policy_year(sim)
@@ -132,7 +148,7 @@ class Coverage:
         experience = self.death_experience if self.benefit == "death" else self.health_experience
         chance = experience.monthly(self.incidence, sim, policy.sex, policy.issue_age + year, year)
         if sim.years_since(math.floor(left)) < 0:
-            return chance
+            return float(policy.while_covered(sim, chance))
         return 1.0 - math.pow(1.0 - chance, left - math.floor(left))  # cover ends within this month
 
     def reprice(self, policy: Any, year: int) -> None:
@@ -173,6 +189,6 @@ class Coverage:
 
     @every(months=1, start=first_month)
     def recurring_claim(self, policy: Any, sim: Sim) -> None:
-        year, share = self.year(policy, sim), min(self.months_left(policy) - sim.month, 1.0)
+        year, share = self.year(policy, sim), min(self.months_left(policy) - sim.month, policy.cover(sim))
         claims = self.health_experience.yearly(self.incidence, sim, policy.sex, policy.issue_age + year, year)
         sim.post(HEALTH_CLAIM, -self.payable * claims / 12 * share)

@@ -25,7 +25,6 @@ from projector import (
     require,
     riders,
     scheduled,
-    state,
 )
 
 from ..shared.expenses import PolicyWithExpenses
@@ -53,8 +52,6 @@ class Protection(PolicyWithExpenses):
     waived_lapse: Rates = assumption(0.0, risk="lapse")
     acquisition_share: Annotated[float, Between(0, 10)] = assumption(0.0)  # of a year's premiums
     surrender_share: ByYear = assumption(0.0, pricing=True)  # of the level premiums due so far
-
-    level_premium: float = state(0.0)  # the coverages that are never repriced, in one instalment
 
     @property
     def age_now(self) -> int:
@@ -85,8 +82,6 @@ class Protection(PolicyWithExpenses):
         renewable = False
         for coverage in self.coverages:
             renewable |= coverage.renewal_years is not None
-            if coverage.renewal_years is None:
-                self.level_premium += coverage.premium
         if not renewable:
             sim.cancel(self.renewal)
         if self.status == "waived" or self.waiver is None:
@@ -107,8 +102,13 @@ class Protection(PolicyWithExpenses):
         return self.while_covered(sim, rates.monthly(sim, self.policy_year(sim)))
 
     def surrender_value(self, sim: Sim) -> float:
-        instalments = min(self.policy_month(sim), self.premium_months - 1) // max(self.premium_every, 1) + 1
-        return self.surrender_share.at(self.policy_year(sim)) * instalments * self.level_premium
+        share, due = self.surrender_share.at(self.policy_year(sim)), 0.0
+        if share != 0.0:
+            for coverage in self.coverages:
+                if coverage.renewal_years is None:
+                    last = min(self.policy_month(sim), coverage.premium_months(self) - 1)
+                    due += (last // max(self.premium_every, 1) + 1) * coverage.premium
+        return share * due
 
     def waive(self, sim: Sim) -> None:
         """No more premiums are paid. Nobody lapses in the month of their waiver."""
@@ -147,12 +147,11 @@ class Protection(PolicyWithExpenses):
             sim.post(WAIVED, 1.0)
         elif self.status == "active" and self.policy_month(sim) % max(self.premium_every, 1) == 0:
             # A level premium outlasts its coverage. A renewable one is paid for only while it lasts.
-            level = self.premium_due(sim)
             for coverage in self.coverages:
                 if coverage.renewal_years is not None:
                     if sim.month < coverage.months_left(self) - self.due_offset:
                         sim.post_for(coverage, PREMIUM, coverage.premium * sim.share_with(coverage))
-                elif level:
+                elif self.policy_month(sim) < coverage.premium_months(self):
                     sim.post_for(coverage, PREMIUM, coverage.premium)
 
     # The coverages' own events come here.

@@ -13,12 +13,13 @@ from ..notes import note
 from ..tables.cells import TRUTHS
 from ..tables.numbers import Between
 from ..tables.spec import FileSpec
-from ..tables.table import Table
+from ..tables.table import Table, unit_of
 from .keyed import selection_of
 from .keys import banded
 
 YEARS = ("policy_year", "duration", "경과년수", "경과연수", "경과기간", "보험연도", "보험년도", "차년도")
 _VALUES = ("rate", "value", "값", "비율", "율")
+_MONTHLY = re.compile("월|monthly", re.IGNORECASE)
 _LIKE_A_FILE = re.compile(r".*\.[A-Za-z]\w*|DataFrame \w+", re.DOTALL)
 
 
@@ -81,7 +82,18 @@ def values_in(
         # Other columns of numbers are then other assumptions.
         rest = [each for each in rest if banded(each) or not whole.holds_numbers(each)]
     _warn_of_unread(whole, rest)
+    _doubt_period(whole, header, names)
     return table, header
+
+
+def _doubt_period(table: Table, header: str, names: Sequence[str]) -> None:
+    """Rates and expenses are yearly, unless the assumption's name says otherwise."""
+    short = unit_of(table, header).time in ("days", "months", "quarters", "half-years")
+    if (short or _MONTHLY.match(header)) and not re.search("day|month|quarter|every", " ".join(names)):
+        note(
+            f"{table.source}: `{header}` is not for a year, but its values are read as they stand, and rates "
+            "and expenses are yearly. Convert them if need be, and take the period out of the header."
+        )
 
 
 def _warn_of_unread(table: Table, headers: Collection[str]) -> None:

@@ -1,6 +1,6 @@
 """Add the columns of a table of specifications to each row of a policy file or a rider file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -78,8 +78,14 @@ def _with_other_mark(cells: Any) -> Any:
     return np.fromiter(swapped, object, len(cells))
 
 
-def read_joined(table: Table, joins: Sequence[Join], columns: PolicyColumns, problems: Problems) -> Rows:
-    """Type a chunk after its joins. A row in force that matches no row of one, or two, is bad."""
+def read_joined(
+    table: Table,
+    joins: Sequence[Join],
+    columns: PolicyColumns,
+    problems: Problems,
+    prepare: Callable[[Table], Table] | None = None,
+) -> Rows:
+    """Type a chunk after its joins and `prepare`. A row in force must match one row of each join."""
     unmatched, origins, known = (
         Problems(table.source, True),
         dict[str, tuple[str, Ints]](),
@@ -91,7 +97,7 @@ def read_joined(table: Table, joins: Sequence[Join], columns: PolicyColumns, pro
         table, added, taken = join.apply(table, columns, unmatched)
         columns.joined[join.table.source] = added
         origins |= dict.fromkeys(added, (join.table.source, taken))
-    rows = columns.read(table)
+    rows = columns.read(prepare(table) if prepare else table)
     for place, fault in enumerate(problems.found[known:] if joins else (), known):
         if fault.column in origins:
             source, taken = origins[fault.column]

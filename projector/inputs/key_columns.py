@@ -62,7 +62,8 @@ class KeyColumns:
         for reader, own in known:
             for column in (column for column in reader.columns if column.name == own):
                 shape, spellings = column.shape, reader.reading.values.get(own, {})
-                if own in reader.matched.terms:
+                is_term = own in ("term", "premium_term") and reader.matched.has_instalments
+                if own in reader.matched.terms or (is_term and shape.kind == "int"):
                     return _term_key(Stated(table, own, header, spellings), shape.options, band)
                 if shape.kind in ("int", "float"):
                     return Key(header, own, band, table.numbers(header, blank=True, unit=_unit(own)))

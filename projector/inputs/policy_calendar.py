@@ -8,11 +8,23 @@ import numpy as np
 import pandas as pd
 
 from ..contracts.product import Column
+from ..tables.cells import text_of
+from ..tables.dates import Dates
 from ..tables.numbers import Vector
-from ..tables.table import Mask, Table, bad_rows
+from ..tables.table import Mask, Table, bad_rows, cells_of
 from .policy_dates import PolicyDates, months_since, unchecked
 from .policy_headers import PolicyHeaders
-from .policy_terms import are, check_bounds, instalments, premium_period, stated_years, years_to
+from .policy_terms import (
+    are,
+    check_bounds,
+    instalments,
+    premium_period,
+    stated_years,
+    with_cells,
+    with_units,
+    years_to,
+)
+from .spellings import ALIASES, NO_END
 
 Warn = Callable[[str, str], None]  # takes a topic, of which only the first warning is given, and the message
 
@@ -22,6 +34,8 @@ def read_calendar(
 ) -> None:
     """Add a `Policy`'s term, premium term and premium mode to its other typed columns."""
     columns, headers = {column.name: column for column in matched.columns}, matched.found
+    for name in (name for name in ("term", "premium_term") if f"{name}_unit" in headers):
+        table = with_units(table, headers[name], headers[f"{name}_unit"], warn)
     dated = "duration" not in headers and "issue_date" in headers
     if dated:
         typed["due_offset"] = np.fmax(typed["duration"] - dates.months_since("issue_date"), 0.0)
@@ -97,7 +111,7 @@ def _read_term(
         broken[broken] = np.round(12 * years[broken], 9) % 1 > 0
         table.refuse(broken, header, lambda at: f"{years[at]:g} is not a whole number of months; round it")
     if maturity := matched.found.get("maturity_date"):
-        ends = (unchecked(table) if stated else table).dates(maturity, blank=True)
+        ends, for_life = _maturity_dates(unchecked(table) if stated else table, maturity)
         by_date = years_to(-months_since(ends, dates.today), typed, dated=dated)
         differ = (np.abs(by_date - years + typed["term_shortfall"] / 12) > 1 / 12) & ~bad_rows(table)
         if differ.any():
@@ -109,7 +123,10 @@ def _read_term(
                 f'`{header}` is used; to use the date, set ignore = ["{header}"].',
             )
         years, header = np.where(blank, by_date, years), header or maturity
-        blank &= np.isnan(by_date)
+        if not column.shape.optional:
+            refusal = f"{matched.product.name} needs cover that ends; give its date"
+            table.refuse(blank & for_life, maturity, refusal)
+        blank &= np.isnan(by_date) & ~for_life
     years = _or_default(table, header, column, years, blank)
     typed["term"] = np.ceil(years)
     if header:
@@ -117,6 +134,16 @@ def _read_term(
         if (short := typed["term"] > years).any():
             shortfall = np.round(12 * (typed["term"] - years), 9)
             typed["term_shortfall"] = np.where(short, shortfall, typed["term_shortfall"])
+
+
+def _maturity_dates(table: Table, header: str) -> tuple[Dates, Mask]:
+    """The dates, and the rows whose date stands for cover without end."""
+    cells = cells_of(table, header)
+    codes, distinct = pd.factorize(cells)
+    for_life = np.array([*(bool(NO_END.fullmatch(text_of(each))) for each in distinct), False])[codes]
+    if for_life.any():
+        table = with_cells(table, header, np.where(for_life, "", table.texts(header)))
+    return table.dates(header, blank=True), for_life
 
 
 def _or_default(table: Table, header: str, column: Column, values: Vector, blank: Mask) -> Vector:
@@ -158,6 +185,44 @@ def check_issue_dates(
             f"{issued[at]} gives a duration of {np.ceil(months[at]):g} and not {duration[at]:g}. "
             f'`{own}` is used; to use the date, set ignore = ["{own}"].',
         )
+
+
+def warn_of_riders_terms(
+    table: Table,
+    matched: PolicyHeaders,
+    status: "pd.Categorical[str] | None",
+    typed: dict[str, Any],
+    today: np.datetime64,
+    warn: Warn,
+) -> None:
+    """Warn where a rider states a term that it has no column for, and its policy's, in `typed`, differs."""
+    trial, differing = unchecked(table), dict[str, Mask]()
+    if status is not None:
+        words = np.asarray(status, object)
+        differing[matched.found["status"]] = (words != "active") & (words != typed["status"])
+    if stated := matched.stated(trial, "premium_every"):
+        differing[stated.header] = np.abs(stated.modes() - typed["premium_every"]) > 0
+    for name in ("term", "premium_term"):
+        if stated := matched.stated(trial, name):
+            years = stated_years(stated, typed, today, dated=False)[1]
+            theirs = np.nan_to_num(np.fmin(typed[name], typed["term"]), nan=np.inf)
+            differing[stated.header] = np.abs(years - theirs) > 0
+    if "issue_date" not in matched.found and (header := _unused(trial, matched, ALIASES["issue_date"])):
+        months = months_since(trial.dates(header, blank=True), today)
+        differing[header] = np.abs(months - typed["duration"] + typed["due_offset"]) >= 1
+    for header, rows in differing.items():
+        if rows.any():
+            at = rows.argmax()
+            warn(
+                header,
+                f"{table.source}: `{header}` says `{table.texts(header)[at][:40]}` in row {table.rows[at]}, "
+                f"but {matched.product.name} follows its policy, which differs. Give such a rider a policy "
+                f'of its own; if it does not matter, set ignore = ["{header}"].',
+            )
+
+
+def _unused(table: Table, matched: PolicyHeaders, names: tuple[str, ...]) -> str | None:
+    return next((each for each in map(table.find, ("issue_date", *names)) if each in matched.unused), None)
 
 
 def warn_of_unread_terms(

@@ -20,11 +20,19 @@ from ..tables.numbers import Between
 from ..tables.table import Table, bad_rows, cells_of, decimal_mark, unit_of
 from ..tables.watching import watched_by
 from .currency import Currency
-from .policy_calendar import Warn, absent, check_issue_dates, read_calendar, warn_of_unread_terms
+from .policy_calendar import (
+    Warn,
+    absent,
+    check_issue_dates,
+    read_calendar,
+    warn_of_riders_terms,
+    warn_of_unread_terms,
+)
 from .policy_dates import PolicyDates, unchecked
 from .policy_headers import PolicyHeaders, Reading
-from .policy_terms import Stated, check_bounds, premium_period
+from .policy_terms import Stated, check_bounds, instalments, premium_period
 from .spellings import OUT_OF_FORCE
+from .unread_terms import warn_of_contradictions
 
 # Marks a file's column that has the name of one of the product's, but was not read as it.
 AS_WRITTEN = " (as written)"
@@ -61,6 +69,7 @@ class PolicyColumns:
         self._numeric = {plain(each) for name in numbers for each in names[name]}
         self._numeric -= {plain(each) for name in names.keys() - numbers for each in names[name]}
         self._told: set[str] = set()
+        self.owners: pd.DataFrame | None = None  # the terms of each rider's `Policy`, by the rider's row
         # For `check`: the file and its joins with their sheets, the headers that each join adds, and units.
         self.files: list[tuple[str, str | None]] = []
         self.joined: dict[str, list[str]] = {}
@@ -90,7 +99,8 @@ class PolicyColumns:
             ended = unchecked(table.take(out))
             typed = self._typed(ended, None, lambda topic, message: None) | {"status": status[out]}
             left_out, table, status = frame_of(typed, ended.rows, None), table.take(~out), status[~out]
-        typed = self._typed(table, status, self._warn)
+        typed = self._typed(table, status, self.warn)
+        warn_of_contradictions(table, self.matched, typed, self.today, self.warn)
         typed |= {name: table.texts(header) for name, header in self.others.items()}
         amounts = [each.name for each in self.columns if each.shape.kind == "float"]
         stated = self.matched.stated(table, "currency")
@@ -122,7 +132,8 @@ class PolicyColumns:
             if header not in read and header not in self.matched.ignored
         }
 
-    def _warn(self, topic: str, message: str) -> None:
+    def warn(self, topic: str, message: str) -> None:
+        """Give only the first warning on each topic."""
         if topic not in self._told:
             self._told.add(topic)
             note(message)
@@ -156,6 +167,12 @@ class PolicyColumns:
         if matched.is_policy:
             read_calendar(table, matched, dates, typed, warn)
             typed["status"] = self._own_status(table, status)
+        elif self.owners is not None:
+            theirs = {str(name): cells.to_numpy() for name, cells in self.owners.loc[table.rows].items()}
+            warn_of_riders_terms(table, matched, status, theirs, self.today, warn)
+            if "premium" in self.headers and typed["premium"].dtype == float:
+                theirs["premium"] = typed["premium"]
+                typed["premium"] = instalments(table, self.headers["premium"], theirs)
         else:
             warn_of_unread_terms(table, matched, status, typed, warn)
         check_issue_dates(table, matched, dates, typed, warn)
@@ -183,7 +200,7 @@ class PolicyColumns:
         known = _unit(name) or (name == "premium" and self.matched.has_instalments)
         implied = {"years": "annual|year|rate", "months": "month"}.get(time, time.removesuffix("s"))
         if time and not known and not re.search(implied, name):
-            self._warn(
+            self.warn(
                 f"period of {name}",
                 f"{table.source}: `{header}` is in {time}, but is read as `{name}` without converting. "
                 "Check that the product counts it so, and then take the period out of the header.",

@@ -17,7 +17,7 @@ from ..tables.cells import is_blank, plain, split_unit
 from ..tables.heading import Header
 from ..tables.table import Table, bad_rows, without_columns
 from .policy_dates import FROM_DATES, unchecked
-from .policy_terms import Stated
+from .policy_terms import Stated, unit_header
 from .spellings import ALIASES, LOOSE_HEADERS, MODES, PREMIUM_HEADERS, STATUSES, TERM_HEADERS
 
 _CODE = re.compile(r"(?:cd|code|nm|name|type|flag|desc|amt|amount|코드|구분|구분코드|명|유형|값)$")
@@ -93,6 +93,9 @@ class PolicyHeaders:
             if header := next(filter(None, map(rest.find, PREMIUM_HEADERS)), None):
                 self.found["premium"] = header
         doubts = [self._find_term(name, free) for name in self.terms if name not in mapped]
+        for name in ("term", "premium_term") if self.is_policy and not self.is_typed else ():
+            if name in self.found and (header := unit_header(free, self.found[name])):
+                self.found[f"{name}_unit"] = header
         used = set(self.found.values())
         self.unused = [header for header in free.headers if header not in used]
         if faults := [fault for column in self.columns if (fault := self._absence(column))]:

@@ -13,7 +13,7 @@ from ..contracts.product import Column
 from ..errors import InputError
 from ..tables.cells import BadCell, is_blank, plain, split_unit, text_of
 from ..tables.numbers import Vector
-from ..tables.table import Mask, Table, bad_rows, cells_of, decimal_mark, unit_of
+from ..tables.table import Mask, Table, all_cells, bad_rows, cells_of, decimal_mark, unit_of
 from .policy_dates import months_since
 from .spellings import (
     AGE_HEADERS,
@@ -21,6 +21,8 @@ from .spellings import (
     PREMIUM_HEADERS,
     STATUSES,
     TERM_HEADERS,
+    TERM_UNITS,
+    UNIT_SUFFIXES,
     Span,
     mode_of,
     span_of,
@@ -145,6 +147,34 @@ class Stated:
 
         found = self.each(read, (-1, np.nan))
         return found[:, 0].astype(np.int64), found[:, 1].astype(np.float64)
+
+
+def with_cells(table: Table, header: str, cells: NDArray[Any]) -> Table:
+    """The table with other cells in one column."""
+    columns = list(all_cells(table))
+    columns[table.headers.index(header)] = cells
+    return attrs.evolve(table, cells=columns)
+
+
+def unit_header(table: Table, header: str) -> str | None:
+    """The header of the column that says whether a term is years or an age, if there is one."""
+    return next(filter(None, (table.find(split_unit(header)[0] + each) for each in UNIT_SUFFIXES)), None)
+
+
+def with_units(table: Table, header: str, units: str, warn: Callable[[str, str], None]) -> Table:
+    """With each bare term joined to its unit, so that `80` beside `세만기` is `80세`."""
+    codes, pairs = pd.MultiIndex.from_arrays([table.texts(header), table.texts(units)]).factorize()
+    terms = []
+    for term, unit in pairs:
+        form = TERM_UNITS.get(plain(unit)) if _BARE.fullmatch(term) and not is_blank(unit) else "{}"
+        if form is None:
+            warn(
+                f"unit of {header}",
+                f"{table.source}: `{units}` may say whether `{header}` is years or an age, but `{unit[:40]}` "
+                f'is neither, so years are taken. Write 년 or 세 in it, or set ignore = ["{units}"].',
+            )
+        terms.append((form or "{}").format(term.partition(".")[0] if form not in (None, "{}") else term))
+    return with_cells(table, header, np.array(terms, object)[codes])
 
 
 def are(spans: NDArray[np.int64], span: Span) -> Mask:

@@ -3,6 +3,7 @@
 Its rows are first dealt into piles by the place of their policy, and each pile is then sorted.
 """
 
+import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -16,23 +17,25 @@ from numpy.typing import NDArray
 from .. import limits
 from ..basis.keys import Ints, combinations
 from ..contracts.draws import id_keys, mix, name_key
-from ..contracts.policy import Policy
 from ..notes import note, progress
 from ..tables.cells import plain
 from ..tables.problems import Problems
 from ..tables.reader import Content, read_chunks
 from ..tables.spec import ROWS_IN_A_CHUNK, FileSpec
-from ..tables.table import Table, all_cells, bad_rows, cells_of
+from ..tables.table import Table, bad_rows
 from .joins import Join, read_joined
 from .policies import Policies
 from .policy_columns import PolicyColumns
 from .policy_store import Chunks
-from .policy_terms import Stated, instalments, stated_years
+from .policy_terms import Stated, are, stated_years, unit_header, with_cells, with_units
 from .riders import OWNER, RIDER_ID, Riders
+from .spellings import ALIASES
 
 _POLICIES_IN_A_PILE = 32_768
 _ID_HEADERS = (RIDER_ID, "rider_no", "id", "특약번호", "담보번호", "특약일련번호", "담보일련번호")
-_CALENDAR = ("issue_age", "duration", "due_offset", "premium_every")  # what a rider's terms rest on
+# What a rider's terms rest on.
+_CALENDAR = ("issue_age", "duration", "due_offset", "premium_every", "term", "premium_term", "status")
+_LONGEST = 130  # years
 
 
 @attrs.define
@@ -73,12 +76,14 @@ class RiderReader:
             kept = places >= 0
             kept[~kept] = [each not in absent for each in ids[~kept]]
             table, ids, places = whole.take(kept), ids[kept], places[kept]
-            rows = read_joined(self._in_years(table, owners, places), self.joins, self.columns, problems)
+            if self.columns.matched.has_instalments:
+                self.columns.owners = owners.iloc[places].set_axis(table.rows)
+            in_years = functools.partial(self._in_years, places=places)
+            rows = read_joined(table, self.joins, self.columns, problems, in_years)
             frame, in_force = rows.in_force, np.searchsorted(table.rows, rows.in_force.index)
             ids, places, left_out = ids[in_force], places[in_force], left_out + len(whole) - len(frame)
             table = table.take(np.isin(table.rows, frame.index))
             self._refuse_orphans(table, header, ids, (places < 0) & (ids != ""))
-            frame = self._in_instalments(frame, table, owners, places)
             bad, owner = rows.bad | bad_rows(table) | (places < 0), owners[OWNER].to_numpy()[places]
             if self.keep_all or len(bad_ids) < 10_000:
                 bad_ids.update(zip(frame.index[bad].tolist(), ids[bad], strict=True))
@@ -133,39 +138,34 @@ class RiderReader:
             lambda at: f"{self.policies.source} has no policy `{ids[at]}`; add it, or take this row out",
         )
 
-    def _in_years(self, table: Table, owners: pd.DataFrame, places: NDArray[np.intp]) -> Table:
-        """Terms such as `80세만기` or `종신` as years, which takes the policy's age at issue."""
-        reader = self.policies.columns
-        if not (reader and issubclass(reader.product.cls, Policy) and "issue_age" in owners and len(table)):
+    def _in_years(self, table: Table, places: NDArray[np.intp]) -> Table:
+        """Terms such as `80세만기`, `전기납` or a maturity date as years, on the policy's calendar."""
+        columns, names = self.columns, self.columns.matched.names
+        if columns.owners is None or "issue_age" not in columns.owners or not len(table):
             return table
-        for name in {each.name for each in self.columns.columns if each.shape.kind == "int"} & {
-            "term",
-            "premium_term",
-        }:
-            header = table.find(*self.columns.matched.names[name])
-            if header is None or cells_of(table, header).dtype != object or table.unit(header):
+        theirs = {each: np.where(places < 0, 0.0, columns.owners[each]) for each in _CALENDAR[:-1]}
+        own = {each.name for each in columns.columns if each.shape.kind == "int"}
+        ignored = {table.find(each) for each in columns.reading.ignore}
+        if "term" in own and table.find(*names["term"]) is None:
+            names["term"] += ("maturity_date", *ALIASES["maturity_date"])
+        cover = np.nan_to_num(theirs["term"], nan=_LONGEST)
+        for name in (name for name in ("term", "premium_term") if name in own):
+            if (header := table.find(*names[name])) is None or header in ignored or table.unit(header):
                 continue
-            typed = {each: np.where(places < 0, 0.0, owners[each].to_numpy()[places]) for each in _CALENDAR}
-            stated = Stated(table, name, header, self.columns.reading.values.get(name, {}))
-            cells = list(all_cells(table))
-            cells[table.headers.index(header)] = stated_years(stated, typed, reader.today, dated=False)[1]
-            table = attrs.evolve(table, cells=cells)
+            if (units := unit_header(table, header)) and units not in ignored:
+                table = with_units(table, header, units, columns.warn)
+                table = with_cells(table, units, np.full(len(table), "", object))  # it is spent
+            stated = Stated(table, name, header, columns.reading.values.get(name, {}))
+            spans, years = stated_years(stated, theirs, columns.today, dated=False)
+            if name == "term":
+                cover = np.where(np.isnan(years), cover, years)
+            else:
+                years = np.where(are(spans, "whole"), cover, years)
+                years[(theirs["premium_every"] == 0) & (places >= 0)] = np.nan
+                alone = are(spans, "single") & (theirs["premium_every"] > 0)
+                table.refuse(alone, header, "it is a single premium, but its policy's mode is not; mend one")
+            table = with_cells(table, header, years)
         return table
-
-    def _in_instalments(
-        self, frame: pd.DataFrame, table: Table, owners: pd.DataFrame, places: NDArray[np.intp]
-    ) -> pd.DataFrame:
-        """Premiums under a header such as `월보험료` as instalments, which takes the policy's mode."""
-        header = self.columns.headers.get("premium")
-        if not (
-            self.columns.matched.has_instalments
-            and header in table.headers
-            and frame["premium"].dtype == float
-        ):
-            return frame
-        typed = {each: owners[each].to_numpy()[places] for each in ("duration", "premium_every")}
-        frame["premium"] = instalments(table, header, typed | {"premium": frame["premium"].to_numpy()})
-        return frame
 
     def _own_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
         if (frame["count"] != 1).any() and not self._told:

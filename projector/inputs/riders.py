@@ -108,6 +108,11 @@ class Riders:
     ) -> Table:
         """What `of` gave for `frame`, with those columns of their policies that riders do not have."""
         owners: Any = np.repeat(np.arange(len(frame)), np.diff(starts))
+        for name in ("term", "premium_term") if "term_shortfall" in frame else ():
+            if name in rows and rows[name].dtype == float:  # a blank one is that of the `Policy`
+                rows = rows.assign(
+                    **{name: rows[name].where(rows[name].notna(), frame[name].to_numpy()[owners])}
+                )
         theirs = as_table(frame, policies.source, policies.headers).take(owners)
         return beside_policies(self.table(rows, problems), theirs)
 

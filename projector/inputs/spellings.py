@@ -62,12 +62,13 @@ TERM_HEADERS = {
 LOOSE_HEADERS = ("상태", "재직구분", "납입방법", "frequency", "mode")
 
 
-def _meanings(words: dict[Meaning, str]) -> dict[str, Meaning]:
+def meanings(words: dict[Meaning, str]) -> dict[str, Meaning]:
+    """Each plain word's meaning, from the words for each meaning with spaces between them."""
     return {plain(word): meaning for meaning, listed in words.items() for word in listed.split()}
 
 
 # The months of premium that a header's amounts stand for; 0 is a single premium.
-PREMIUM_HEADERS = _meanings(
+PREMIUM_HEADERS = meanings(
     {
         1: "monthly_premium premium_monthly 월보험료 월납보험료 월납환산보험료 월환산보험료 월영업보험료",
         12: "annual_premium yearly_premium annualised_premium annualized_premium premium_annual "
@@ -77,7 +78,7 @@ PREMIUM_HEADERS = _meanings(
         0: "single_premium 일시납보험료",
     }
 )
-MODES = _meanings(
+MODES = meanings(
     {
         1: "monthly month 월납 월 매월 월지급 매월지급",
         2: "bimonthly 격월납",
@@ -88,7 +89,7 @@ MODES = _meanings(
     }
 )
 OUT_OF_FORCE = ("lapsed", "surrendered", "matured", "deceased", "terminated")
-STATUSES = _meanings(
+STATUSES = meanings(
     {
         "active": "active in_force premium_paying paying normal reinstated "
         "정상 유지 정상유지 유지중 유효 납입중 부활 재직 연금지급중 연금개시 in_payment employed",
@@ -104,7 +105,7 @@ STATUSES = _meanings(
         "deceased": "deceased dead death died 사망 사망소멸",
     }
 )
-CURRENCIES = _meanings(
+CURRENCIES = meanings(
     {
         "KRW": "KRW won 원 원화 ₩ \\",
         "USD": "USD US$ $ dollar dollars 달러 미화 미국달러",
@@ -115,14 +116,26 @@ CURRENCIES = _meanings(
 )
 
 Span = Literal["years", "age", "whole", "single", "date"]
-_WHOLE = _meanings(
+_WHOLE = meanings(
     {
         True: "종신 종신납 평생 전기납 전기 전기간 "
         "whole_life life for_life lifetime life_pay whole_term full_term"
     }
 )
+# Beside a bare term, a column such as `보험기간구분` may say what it counts.
+UNIT_SUFFIXES = ("구분", "구분코드", "구분명", "단위", "_unit")
+TERM_UNITS = meanings(
+    {
+        "{}년": "년 연 년납 연납 년만기 연만기 year years y",
+        "{}세": "세 세납 세만기 연령 나이 age to_age",
+        "{}개월": "월 개월 month months",
+        "종신": "종신 종신납 전기납 whole_life life",
+        "일시납": "일시납 single",
+    }
+)
+NO_END = re.compile(r"9999\W*12\W*31.*|(31\W12|12\W31)\W9999")  # as systems date cover for life
 _AGE = re.compile(r"만?(\d{1,3})세(?:만기|납|납입|까지)?|(?:(?:to|until|paidupat)(?:age)?|age)(\d{1,3})")
-_YEARS = re.compile(r"(\d{1,3})(?:년간|년납입|(?:years?)?pay)")
+_YEARS = re.compile(r"(\d{1,3})(?:년(?:간|납|납입|만기)?|(?:years?)?pay)")
 _MONTHS = re.compile(r"(?:every)?(\d{1,4})(?:개월(?:납|지급)?|months?|monthly)")
 
 
@@ -132,7 +145,7 @@ def _squeezed(text: str) -> str:
 
 def span_of(text: str, decimal: str | None, bare: str = "years") -> tuple[Span, float]:
     """What a cell says of a term. `bare` is what a number alone counts: "years", "months" or "age"."""
-    if plain(text) in _WHOLE:
+    if plain(text) in _WHOLE or NO_END.fullmatch(text):
         return "whole", 0.0
     if MODES.get(plain(text)) == 0:
         return "single", 0.0

@@ -139,6 +139,8 @@ def _derived(reader: PolicyColumns, name: str) -> tuple[str, str]:
     matched = reader.matched
     if name in matched.terms:
         return name, "leaves out the rows that are out of force" if name == "status" else "checked only"
+    if name.endswith("term_unit"):
+        return name.removesuffix("_unit"), "says whether it is years or an age"
     sources: dict[str, tuple[str | None, ...]] = {
         own: dates for own, dates in FROM_DATES.items() if matched.has_dates_for(own)
     }
