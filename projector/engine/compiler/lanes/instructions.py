@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from .flow import ANY_LANE, BY_LANE, EARLIEST, READABLE, Divergence
 from .listing import Instruction, NotInLanes, typed
-from .remembering import MONTHS, SITES, lane_functions
+from .remembering import MONTHS, SITES, fetching, lane_functions
 
 _BINARY = "add sub mul sdiv udiv srem urem and or xor shl lshr ashr fadd fsub fmul fdiv frem"
 _CASTS = "trunc zext sext sitofp uitofp fptosi fptoui bitcast inttoptr ptrtoint"
@@ -188,9 +188,12 @@ class Writer:
             raise NotInLanes(kind)
         if pointer not in self.varying:
             return f"load {vector}, ptr {pointer}, align 8"
-        function = f"llvm.masked.gather.v{self.lanes}{_SUFFIXES[kind]}.v{self.lanes}p0"
-        mask = f"{self.masks} {self.mask}"
-        return _call(vector, function, self._addresses(kind, pointer), mask, f"{vector} zeroinitializer")
+        if pointer in self.wide:
+            function = f"llvm.masked.gather.v{self.lanes}{_SUFFIXES[kind]}.v{self.lanes}p0"
+            given = (self._addresses(kind, pointer), f"{self.masks} {self.mask}", f"{vector} zeroinitializer")
+            return _call(vector, function, *given)
+        self.functions[kind] = fetching(kind, _SUFFIXES[kind], self.lanes)
+        return _call(vector, f"fetch.{kind}", self._addresses(kind, pointer), f"{self.masks} {self.mask}")
 
     def _store(self, each: Instruction) -> None:
         (kind, value), (_, pointer) = map(typed, each.fields)

@@ -1,4 +1,4 @@
-"""Spare calls such as `pow` whose arguments have been met before. The result has the bits of the call."""
+"""Spare calls such as `pow`, and loads, whose arguments have been met before or are the same in all lanes."""
 
 import re
 
@@ -128,5 +128,35 @@ new:
   store {words} %new_y, ptr %at_y, align 8
   store {reals} %result, ptr %at_result, align 8
   ret {reals} %result
+}}
+"""
+
+
+def fetching(kind: str, suffix: str, lanes: int) -> str:
+    """`fetch.KIND` loads from each lane's address. They are often the same, and a gather is slow."""
+    values, pointers, words, mask = (f"<{lanes} x {each}>" for each in (kind, "ptr", "i64", "i1"))
+    first = f"<{lanes} x i32> zeroinitializer"
+    return f"""
+define internal {values} @fetch.{kind}({pointers} %at, {mask} %wanted) alwaysinline {{
+  %places = ptrtoint {pointers} %at to {words}
+  %own = select {mask} %wanted, {words} %places, {words} zeroinitializer
+  %place = call i64 @llvm.vector.reduce.umax.v{lanes}i64({words} %own)
+  %one_place = insertelement {words} poison, i64 %place, i64 0
+  %all_places = shufflevector {words} %one_place, {words} poison, {first}
+  %other = icmp ne {words} %own, %all_places
+  %apart = select {mask} %wanted, {mask} %other, {mask} zeroinitializer
+  %bits = bitcast {mask} %apart to i{lanes}
+  %alike = icmp eq i{lanes} %bits, 0
+  br i1 %alike, label %once, label %each
+once:
+  %pointer = inttoptr i64 %place to ptr
+  %value = load {kind}, ptr %pointer
+  %one = insertelement {values} poison, {kind} %value, i64 0
+  %all = shufflevector {values} %one, {values} poison, {first}
+  ret {values} %all
+each:
+  %gathered = call {values} @llvm.masked.gather.v{lanes}{suffix}.v{lanes}p0(
+    {pointers} %at, {mask} %wanted, {values} zeroinitializer)
+  ret {values} %gathered
 }}
 """

@@ -184,9 +184,9 @@ class _Layout:
             if result not in self.variables:
                 out.lines.append(f"store {kind} {value}, ptr {result}.slot")
             else:
-                out.lines.append(
-                    f"store {kind} {out.blend(mask, kind, value, self._read(result))}, {self._place(result)}"
-                )
+                # Volatile, or LLVM makes a masked store of it, for which the next load must wait.
+                blended = out.blend(mask, kind, value, self._read(result))
+                out.lines.append(f"store volatile {kind} {blended}, {self._place(result)}")
         if target in self.joins:
             mask = out.let(f"or {out.masks} {mask}, {out.let(f'load {out.masks}, ptr {target}.mask')}")
         out.lines += [f"store {out.masks} {mask}, ptr {target}.mask", f"store i1 true, ptr {target}.on"]
