@@ -74,4 +74,6 @@ def footing_of(run: Run) -> Footing:
         for row in control_totals(each.book.product, each.policies, each.book.riders and each.book.riders())
     ]
     facts = [f"Valuation date {run.valuation_date}"]
-    return Footing(facts, one_currency(currencies(run, books)), contents_of(run).warnings, totals)
+    return Footing(
+        facts, one_currency(currencies(run, books)), contents_of(run).warnings, totals, list(run.products)
+    )

@@ -29,7 +29,8 @@ def page_chart(chart: Chart, labels: Labels, number: int) -> str:
             if name == chart.amounts:
                 _scale(axes, axis, labels)
             elif isinstance(ticks, FixedFormatter | FuncFormatter | StrCategoryFormatter):
-                axis.set_major_formatter(_reworded(ticks, labels, wrap=name == "x"))
+                level = name == "x" and not axis.get_major_ticks(1)[0].label1.get_rotation()
+                axis.set_major_formatter(_reworded(ticks, labels, wrap=level))
             elif type(ticks) is ScalarFormatter and max(map(abs, axis.get_view_interval())) >= 1e4:
                 axis.set_major_formatter(_in(1.0))
 
@@ -45,7 +46,9 @@ def _scale(axes: Axes, axis: Axis, labels: Labels) -> None:
     scale = labels.scale(largest, 1e4)
     axis.set_major_formatter(_in(scale.size))
     if scale.unit:
-        axis.set_label_text(f"{axis.get_label_text()} ({scale.unit})")
+        title = axis.get_label_text()
+        gap = "\n" if axis is axes.yaxis and len(title) > 22 else " "  # or it would outgrow the chart
+        axis.set_label_text(f"{title}{gap}({scale.unit})")
     decimals = 0 if largest >= 1000 * scale.size else 1 if largest >= 100 * scale.size else 2
     for text in (text for text in axes.texts if text.get_label() == AMOUNT):
         amount, sign = float(text.get_text().replace(",", "")), "+" * (text.get_text()[0] == "+")

@@ -62,6 +62,7 @@ class PageTable:
     columns: list[Line]
     sums: list[bool]  # for each row, whether it is a total
     more: int  # rows that are not shown
+    all_zero: bool = False  # it has figures, and every one was left out
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -137,7 +138,8 @@ def _page_table(findings: Findings, name: str, labels: Labels, scale: Scale, exa
             # A column that is very small beside the others keeps two digits.
             cells = _fixed(column / scale.size, max(decimals, _decimals(sizes[key] / scale.size, 2)))
         else:
-            cells = _plain(column, sizes.get(key, 0.0), _listed(_TERMS, name, key), labels)
+            most = 2 if sizes.get(key, 0.0) >= 10 else 6 if exact else 4
+            cells = _plain(column, most, _listed(_TERMS, name, key), labels)
         dust = _ROUNDING * largest * (key in amounts)
         if at and len(table) and (not any(cells) or (key in sizes and _largest(whole[key]) <= dust)):
             continue
@@ -148,7 +150,9 @@ def _page_table(findings: Findings, name: str, labels: Labels, scale: Scale, exa
         sums = list(table[key].isin(_SUMS))
     if len(table) > 1 and "group" in table and list(table.iloc[-1, :2]) == ["total", ""]:
         sums[-1], columns[0].cells[-1] = True, labels.name("total")
-    shown = PageTable(columns, sums, len(whole) - len(table))
+    shown = PageTable(
+        columns, sums, len(whole) - len(table), bool(amounts) and not any(each.numeric for each in columns)
+    )
     return _turned(shown) if shown.wide and 0 < len(table) <= 6 else shown
 
 
@@ -172,10 +176,10 @@ def _decimals(size: float, digits: int) -> int:
     return min(max(digits - 1 - math.floor(math.log10(size)), 0), 6) if size else 0
 
 
-def _plain(column: "pd.Series[Any]", largest: float, terms: bool, labels: Labels) -> list[str]:
+def _plain(column: "pd.Series[Any]", decimals: int, terms: bool, labels: Labels) -> list[str]:
     if column.dtype.kind == "b":
         return [labels.name("yes" if cell else "no") for cell in column.fillna(False)]
-    cells = formatted(column, 2 if largest >= 10 else 6)
+    cells = formatted(column, decimals)
     if terms and column.dtype.kind not in "iuf":
         words = {cell: cell and labels.name(cell, str(column.name)) for cell in set(cells)}
         return [words[cell] for cell in cells]

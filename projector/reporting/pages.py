@@ -39,6 +39,7 @@ class Footing:
     currency: str | None = None  # "" if the run states none, and None if there is no run
     warnings: Sequence[str] = ()
     totals: Sequence[Mapping[str, Any]] = ()  # rows of control totals, with their `book` and perhaps `run`
+    names: Collection[str] = ()  # the user's own, of runs and books
 
     @classmethod
     def of(cls, *runs: StoredRun) -> "Footing":
@@ -53,6 +54,7 @@ class Footing:
                 for book in run.books
                 for row in run.rows("control_totals", book)
             ],
+            [name for run in runs for name in (run.name, *(book.name for book in run.books))],
         )
 
     def warning(self, more: Iterable[str]) -> "Footing":
@@ -100,7 +102,7 @@ def write_page(
 
     # Some tables and charts are worked out only now, and may have warnings of their own.
     with collected(list(footing.warnings)) as warnings:
-        own = {text for section in sections for text in own_texts(section.findings)}
+        own = {*footing.names, *(text for section in sections for text in own_texts(section.findings))}
         labels = Labels(language, "" if footing.currency == MIXED else footing.currency or "", own)
         numbers = itertools.count()
         content = [shown(section) for section in sections]

@@ -88,7 +88,7 @@ def _chances(life: Replayed, in_force: "pd.Series[float]") -> pd.DataFrame:
         if word and numbers.any()
     }
     likeliest = sorted(states, key=lambda name: -states[name].sum())[:_MOST_STATES]
-    return pd.DataFrame({name: states[name] for name in likeliest} | {"In force": in_force})
+    return pd.DataFrame({"In force": in_force} | {name: states[name] for name in likeliest})
 
 
 def _sentences(policy: PolicyTrail, life: Replayed | None, events: pd.DataFrame) -> list[str]:

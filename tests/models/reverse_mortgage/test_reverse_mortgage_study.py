@@ -174,3 +174,18 @@ def test_the_report_draws_every_chart(payout_ratio):
     page = Path("study.html").read_text("utf-8")
     assert page.count("<svg") == 5
     assert ("No contour" in page) == (payout_ratio == 0)
+
+
+def test_the_charts_are_of_the_whole_book():
+    from matplotlib.figure import Figure
+
+    run = load(borrowers(("M", 70), ("F", 60)).assign(count=[2.0, 3.0]))
+    findings, years = study(run, "all"), study(run, "years", policies=["0", "1"])
+    gain, break_even, *_, by_payout = axes = Figure().subplots(5)
+    for chart, each in zip(findings.charts, axes, strict=True):
+        chart.draw(each)
+    total = findings["policies"]["expected_shortfall"] @ [2, 3]
+    by_year_10 = years.loc[years["year"] == 10, "cumulative_gain"] @ [2, 3]
+    assert dict(gain.lines[0].get_xydata())[10] == approx(by_year_10) and by_year_10 > 0
+    assert by_payout.lines[0].get_ydata()[-1] == approx(total)
+    assert sorted(bar.get_height() for bar in break_even.patches) == [2, 3]
