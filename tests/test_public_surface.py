@@ -6,6 +6,8 @@ from pathlib import Path
 from support.every_finding import every_finding
 from surface import pinned, surface
 
+from projector.reporting.labels import Labels
+
 HERE = Path(__file__).parent
 
 
@@ -13,6 +15,8 @@ def test_the_public_surface_is_as_pinned_and_every_study_draws_its_report():
     findings = list(every_finding())
     for command, each, report in findings:
         assert Path(report).read_text("utf-8").count("<svg") == len(each.charts) > 0, command
+        for text in (each.summary[0], *(chart.title for chart in each.charts)):
+            assert Labels("ko").say(text) != text, "Give the new wording its Korean in labels.toml."
     promised, found = pinned(), set(surface(findings))
     assert not promised - found, "Released programs rely on these. Put them back."
     assert not found - promised, (
