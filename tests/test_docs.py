@@ -3,10 +3,16 @@
 `support/manual.py` says how examples are marked, and `refresh_docs.py` writes their output into the pages.
 """
 
+import inspect
 import re
 
 import pytest
 from support.api_reference import (
+    docstring,
+    is_defined_here,
+    methods,
+    parameters,
+    public_names,
     reference_pages,
 )
 from support.manual import BLOCK, PAGES, ROOT, has_examples, name_of, run_page
@@ -67,3 +73,22 @@ def test_the_sites_navigation_has_every_page():
 def test_the_api_reference_is_that_of_the_docstrings():
     for page, text in reference_pages().items():
         assert page.read_text("utf-8") == text, f"Run: python tests/refresh_docs.py {page}"
+
+
+def test_every_public_name_says_what_it_takes_and_holds():
+    def unexplained(names, text):
+        return [name for name in names if not re.search(rf"`{name}[`=(]|^ +{name}: ", text, re.MULTILINE)]
+
+    missing = []
+    for _, name, thing in public_names():
+        text = docstring(name, thing)
+        if len(text.splitlines()) < (3 if is_defined_here(thing) else 1):
+            missing.append(name)
+        elif inspect.isfunction(thing):
+            missing += [(name, each) for each in unexplained([p.name for p in parameters(thing)], text)]
+        elif is_defined_here(thing):
+            fields = [each for each in inspect.get_annotations(thing) if not each.startswith("_")]
+            inherited = "".join(base.__doc__ or "" for base in thing.__mro__[1:])
+            missing += [(name, each) for each in unexplained(fields, text + inherited)]
+            missing += [(name, member) for member, function, _ in methods(thing) if not function.__doc__]
+    assert not missing

@@ -83,9 +83,13 @@ run_file = together(
 )
 seed = click.option("--seed", type=int, help="The seed of every draw.")
 projecting = together(
-    click.option("--mode", type=click.Choice(["expected", "sampled"])),
+    click.option(
+        "--mode", type=click.Choice(["expected", "sampled"]), help="Weigh all outcomes, or draw lives."
+    ),
     seed,
-    click.option("--engine", type=click.Choice(["auto", "simpy", "compiled"])),
+    click.option(
+        "--engine", type=click.Choice(["auto", "simpy", "compiled"]), help="All give the same figures."
+    ),
     click.option("--workers", type=int, metavar="N", help="Cores to use; all by default."),
     click.option("--cluster", metavar="ADDRESS|local", help="Project on a Dask cluster."),
 )

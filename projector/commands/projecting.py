@@ -72,7 +72,7 @@ def run(source: Path, format: str | None, output: Path | None, **keys: Any) -> N
     landed = running.run(source, **given(keys))
     brief = ["run", "mode", "scenarios", "engine", "policies", "net"]
     show(landed[brief] if format in (None, "table") and output is None else landed, format, output)
-    log.info("Landed in %s.", keys["ledger"] or source.parent / running.LEDGER)
+    log.info("Stored in %s.", keys["ledger"] or source.parent / running.LEDGER)
 
 
 @click.command()

@@ -16,7 +16,7 @@ from .terminal import show_findings
     "--for", "unknown", required=True, metavar="COLUMN|KEY", help="A policy column, or a key of the run file."
 )
 @click.option("--margin", type=float, default=0.0, help="Net over premiums, as 0.05; 0 by default.")
-@click.option("--premiums", default="premium", metavar="KIND", help="The cash flow that counts as premiums.")
+@click.option("--premiums", default="premium", metavar="NAME", help="The cash flow that counts as premiums.")
 @options.projecting
 @click.option("--skip-bad-rows", is_flag=True, help="Leave bad rows out.")
 @click.option("--table", metavar="NAME", help="solution or unsolved; csv and json give the first by default.")

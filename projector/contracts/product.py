@@ -349,12 +349,14 @@ def _fault(product: Product) -> str | None:
     if not product.all_events:
         return "it has no event. Mark a method with @every, @scheduled, @decrement or @chance_event."
     if not names:
-        return 'it posts nothing. Define a kind such as `CLAIM = CashFlow("claim")` and `sim.post` it.'
+        return 'it posts nothing. Define, say, `CLAIM = CashFlow("claim")` and `sim.post` it.'
     if len(product.all_events) > limits.EVENTS_OF_A_PRODUCT or len(names) > limits.KINDS:
-        return f"the limits are {limits.EVENTS_OF_A_PRODUCT} events and {limits.KINDS} kinds."
+        return (
+            f"the limits are {limits.EVENTS_OF_A_PRODUCT} events and {limits.KINDS} cash flows and measures."
+        )
     for name in names:
         if name in _RESULT_COLUMNS or names.count(name) > 1 or not re.fullmatch(r"\w+", name):
-            return f"the kind `{name}` needs a one-word name that no other kind or result column has."
+            return f"the cash flow or measure `{name}` needs a one-word name that no result column has yet."
     for kind in product.kinds:
         if isinstance(kind, CashFlow) and not (isinstance(kind.at, int | float) and 0 <= kind.at <= 1):
             return f"`{kind.name}` falls at {kind.at!r} of its month. Give `at` from 0 to 1."

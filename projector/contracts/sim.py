@@ -19,6 +19,7 @@ from .shapes import Native
 
 NEVER = 2**40
 LAST_MONTH = limits.MONTHS
+"""The last month that any projection can reach."""
 MOST_TURNS = limits.EVENTS_IN_A_MONTH
 
 # Rows of a path in the table of rates. From `TIMED` on they discount the flows that fall later in a month.
@@ -101,11 +102,19 @@ class Attachment:
 
 @attrs.define(kw_only=True)
 class Sim:
-    """The clock, the calendar, the books and the economy, as one contract sees them."""
+    """The clock, the calendar, the accounts and the economy, as one contract sees them.
 
-    month: int = 0  # whole months since the valuation date
-    weight: float = 1.0  # the policies that this object stands for
-    scenario: int = 1  # from 1; 0 is the central path, on which `expected_value` looks ahead
+    Every event gets one as `sim`. A call that cannot be honoured stops the run with a `ProductError`.
+
+    Attributes:
+        month: The whole months since the valuation date.
+        weight: The number of policies that this object stands for.
+        scenario: Counted from 1. It is 0 on the central path, where `expected_value` looks ahead.
+    """
+
+    month: int = 0
+    weight: float = 1.0
+    scenario: int = 1
 
     _calendar: Calendar
     _sampled: bool
@@ -161,7 +170,10 @@ class Sim:
     _runner: Any = None
 
     def post(self, kind: Kind, amount: float) -> None:
-        """Record an amount for one policy in this month. The engine applies the weight."""
+        """Record an `amount` for one policy in this month, under a `kind`: a `CashFlow` or a `Measure`.
+
+        Projector multiplies it by the weight, and discounts it.
+        """
         index = self._kind_index(kind)
         if index < 0:
             return
@@ -174,21 +186,27 @@ class Sim:
             self._rider_values[self._attachment.row * self._kinds + index] += weighted
 
     def post_for(self, rider: Any, kind: Kind, amount: float) -> None:
-        """Post an amount, and count it among a rider's values. The rider's being in force plays no part."""
+        """Post an `amount` of a `kind`, and count it among the values of a `rider`.
+
+        It is posted whether or not the rider is still in force; see `share_with`.
+        """
         in_rider, attachment = self._in_rider, self._attachment
         self._in_rider, self._attachment = True, self._attachment_of(rider)
         self.post(kind, amount)
         self._in_rider, self._attachment = in_rider, attachment
 
     def share_with(self, rider: Any) -> float:
-        """The share of these policies that still have a rider: 1 or 0 for a sampled life.
+        """Return the share of these policies that still have a `rider`: 1 or 0 for a sampled life.
 
-        Multiply an amount by it. A decision that turned on it would differ between the two modes.
+        Multiply an amount by it. A decision that depended on it would differ between the two modes.
         """
         return float(self._attachment_of(rider).weight)
 
     def schedule(self, event: Callable[..., None], month: int) -> None:
-        """Give an event its next turn in `month`, which may be this one. Later turns follow from that."""
+        """Make an `event`, such as `self.retire`, next fall due in `month`. It recurs from there.
+
+        The month may be this one, but not a past one. A decrement may not schedule anything.
+        """
         require(month >= self.month, "", "an event is scheduled for month {}, which is past", month)
         calendar, index = self._calendar, self._event_index(event)
         if index >= self._events:
@@ -203,7 +221,7 @@ class Sim:
             calendar.interrupted = True
 
     def cancel(self, event: Callable[..., None]) -> None:
-        """Take an event off the calendar until it is scheduled again."""
+        """Take an `event`, such as `self.retire`, off the calendar until it is scheduled again."""
         index = self._event_index(event)
         if index >= self._events:
             require(self._in_rider, "", _NOT_ITS_OWN)
@@ -212,14 +230,14 @@ class Sim:
             self._calendar.due[index] = NEVER
 
     def end(self) -> None:
-        """End the contract once this handler returns. In a rider's event, end that rider alone."""
+        """End the contract once this method returns. In a rider's event, end that rider alone."""
         if self._in_rider:
             self._attachment.ended = True
         else:
             self.end_contract()
 
     def end_contract(self) -> None:
-        """End the contract, with all its riders, once this handler returns."""
+        """End the contract, with all its riders, once this method returns."""
         self._calendar.ended = True
         self._calendar.interrupted = True
 
@@ -245,11 +263,11 @@ class Sim:
         return self._rate(DISCOUNT, month)
 
     def has(self, series: Series) -> bool:
-        """Whether this scenario carries a series. The central path carries none."""
+        """Whether this scenario carries a `series`. The central path carries none."""
         return not math.isnan(self._series[self._series_at + self._series_index(series) * self._width])
 
     def read(self, series: Series, month: int) -> float:
-        """A series' value for `month` on this scenario."""
+        """The value of a `series` in `month` on this scenario. It is an error if there is none."""
         self._reach(month)
         value: float = self._series[self._series_at + self._series_index(series) * self._width + month]
         require(
@@ -262,16 +280,16 @@ class Sim:
         return value
 
     def uniform(self, name: str) -> float:
-        """A trait of the holder between 0 and 1: the same in every month, scenario and mode."""
+        """The holder's random trait `name`, from 0 to 1: the same in every month, scenario and mode."""
         return float(uniform(self._holder ^ name_key(name), 0))
 
     def normal(self, name: str) -> float:
-        """A standard normal trait of the holder: the same in every month, scenario and mode."""
+        """The holder's standard normal trait `name`: the same in every month, scenario and mode."""
         key = self._holder ^ name_key(name)
         return math.sqrt(-2.0 * math.log(uniform(key, 1))) * math.cos(2.0 * math.pi * uniform(key, 2))
 
     def draw(self, name: str) -> float:
-        """A number between 0 and 1 for this life, name and month. It needs sampled mode."""
+        """A random number from 0 to 1 for this life, `name` and month. It is an error in expected mode."""
         require(self._sampled, "", "sim.draw needs sampled mode; run with --mode sampled")
         life = self._life ^ self._attachment.key if self._in_rider else self._life
         return float(uniform(life ^ name_key(name), -1 - self.month))
@@ -395,14 +413,14 @@ class Sim:
         return 1.0 if uniform(self._life ^ cause, stamps[event]) < chance else 0.0
 
     def take(self, budget: Any, amount: float) -> bool:
-        """Draw `amount` for each of this row's policies from a shared `Budget`. False if too little is left.
+        """Draw `amount` for each of this row's policies from a shared `budget`, and say if it was granted.
 
-        With no budget (None) every request is granted.
+        Nothing is drawn if too little is left. With None for a budget, every request is granted.
         """
         return self._allocate(budget, amount)
 
     def give_back(self, budget: Any, amount: float) -> None:
-        """Return to a shared `Budget` what `take` drew."""
+        """Return to a shared `budget` an `amount` that `take` drew."""
         self._allocate(budget, -amount)
 
     # Runner's own.

@@ -19,10 +19,19 @@ def check(
 ) -> Any:
     """Read and validate a run and its what-ifs, and say how each file was read. Nothing is projected.
 
-    Returns the control totals by book and status. `table` chooses another of the tables: "files", "columns"
-    (which header feeds which column, in what unit, and what is unused), "left_out" or "warnings"; "all" gives
-    the `Findings`. `report` writes them as an HTML page, in the `language` "en" or "ko". `options` are those
-    of `load`. Raises the `InputError` that `run` would raise.
+    Args:
+        source: A run file, a dict of the same form, or a `Run`.
+        table: "totals", "files", "columns" (which header feeds which column, and in what unit), "left_out" or
+            "warnings". "all" gives the `Findings`, which hold them all.
+        report: An HTML file to write.
+        language: "en" or "ko", for the report's labels.
+        options: Any of the options of `load`.
+
+    Returns:
+        A DataFrame, which by default has the control totals by book and status.
+
+    Raises:
+        InputError: Whatever would stop `run` before it projects.
     """
     return chosen(check_findings(source, options, Report.asked(report, language)), table)
 

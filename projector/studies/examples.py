@@ -17,7 +17,19 @@ REPORT = "report.html"
 
 
 def init(example: str, folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """Write a product's example, with synthetic policies, and list its files. No file is overwritten."""
+    """Write an example, with synthetic policies and a `run.toml`, into a folder.
+
+    Args:
+        example: A product's name, "extract" for a Korean extract, or "quarters" for a book at several dates.
+        folder: The folder, which is made if need be.
+
+    Returns:
+        A DataFrame that lists each `file`.
+
+    Raises:
+        InputError: There is no such example, or the folder holds a different file of the same name. No file
+            is overwritten.
+    """
     write, target = plugin("examples", example), Path(folder)
     with tempfile.TemporaryDirectory() as scratch:
         write(Path(scratch))
@@ -39,7 +51,17 @@ def init(example: str, folder: str | os.PathLike[str]) -> pd.DataFrame:
 
 
 def demo(folder: str | os.PathLike[str] = DEMO_FOLDER) -> pd.DataFrame:
-    """Write a synthetic Korean extract, run it with its what-ifs, write its report, and list the runs."""
+    """Write a synthetic Korean extract, project it with its what-ifs, and write its report.
+
+    Args:
+        folder: Where the files, the ledger and the report go.
+
+    Returns:
+        The new runs, as `runs` lists them.
+
+    Raises:
+        InputError: The folder holds a different file of the same name, or cannot be written.
+    """
     init("extract", folder)
     landed = run(Path(folder) / "run.toml")
     report(Path(folder) / LEDGER, output=Path(folder) / REPORT)

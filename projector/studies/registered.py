@@ -98,11 +98,21 @@ def study(
     report: File | None = None,
     **options: Any,
 ) -> Any:
-    """Carry out a study, and return its main table or the one named.
+    """Answer a question by projecting a run several times.
 
-    With `table="all"` it returns the `Findings`: every table, the summary and the charts.
-    `options` are the study's own, and those of `run`. With `ledger`, its projections land there.
-    `report` writes an HTML page, and `language="ko"` gives it Korean labels.
+    Args:
+        kind: The name of the study, such as "ifrs17" or "profit".
+        source: A run file, a dict of the same form, or a `Run`. "duopoly" needs none.
+        table: The name of another table to return, or "all" for the `Findings`.
+        report: An HTML file to write.
+        options: The study's own options, `language` ("en" or "ko") for the report's labels, and those of
+            `run`. With `ledger`, its projections are stored there.
+
+    Returns:
+        The study's main table, as a DataFrame.
+
+    Raises:
+        InputError: The study or an option is unknown, or the run does not suit the study.
     """
     return chosen(studied(kind, source, report, options), table)
 
@@ -153,7 +163,7 @@ def _recording(run: Run, kind: str) -> Iterator[Run]:
     with stage_for(run, kind) as stage:
         yield replaced(run, stage=stage)
     if stage.names:
-        log.info(f"Landed in {ledger_of(run)}: {', '.join(stage.names.values())}.")
+        log.info(f"Stored in {ledger_of(run)}: {', '.join(stage.names.values())}.")
 
 
 @overload
@@ -172,11 +182,22 @@ def fit(
     report: File | None = None,
     **options: Any,
 ) -> Any:
-    """Fit a model to a file or a DataFrame, and return its main table or the one named.
+    """Fit an assumption to data.
 
-    With `table="all"` it returns the `Findings`: every table, the summary and the charts.
-    `save` writes the fit as TOML, for a run file to name. `options` are the method's own, and those that say
-    how a file is read, such as `sheet`. `report` and `language` are as for `study`.
+    Args:
+        method: The name of the fit, such as "lee-carter" or "logit".
+        data: A file or a DataFrame.
+        save: A TOML file to write the fit to, for a run file to name.
+        table: The name of another table to return, or "all" for the `Findings`.
+        report: An HTML file to write.
+        options: The method's own options, `language` ("en" or "ko") for the report's labels, and those that
+            say how a file is read, such as `sheet`.
+
+    Returns:
+        The fit's main table, as a DataFrame.
+
+    Raises:
+        InputError: The method or an option is unknown, or the data cannot be fitted.
     """
     return chosen(fitted(method, data, save, report, options), table)
 

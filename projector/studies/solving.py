@@ -53,11 +53,23 @@ def solve(
 ) -> Any:
     """Find the value of a column for each policy, or of a key for a whole book, that gives a margin.
 
-    The margin is `net` over the present value of the cash flow named by `premiums`. `for_` is a column of
-    the product or its riders, an assumption that is one number, or a dotted key as `set` takes it.
-    `options` are those of `load`. Returns a table of `policy_id` and the column, or of `book` and the key.
-    Where there is no solution its cell is NaN, and `table="unsolved"` says why. `report` writes an HTML
-    page, in the `language` "en" or "ko".
+    Args:
+        source: A run file, a dict of the same form, or a `Run`.
+        for_: A column of the product or its riders, an assumption that is one number, or a dotted key as
+            `set` takes it.
+        margin: The target for `net` over the present value of the premiums.
+        premiums: The name of the cash flow that counts as premiums.
+        table: "solution" or "unsolved", or "riders" for a column of the riders; or "all" for the `Findings`.
+        report: An HTML file to write.
+        language: "en" or "ko", for the report's labels.
+        options: Any of the options of `load`.
+
+    Returns:
+        A DataFrame of `policy_id` and the column, or of `book` and the key. Where there is no solution its
+        cell is NaN, and the table "unsolved" says why.
+
+    Raises:
+        InputError: `for_` names nothing that can be solved for, or the run is wrong.
     """
     return chosen(solved(source, options, for_, margin, premiums, Report.asked(report, language)), table)
 

@@ -170,7 +170,7 @@ def test_faults_of_declaration_name_the_product_and_the_method():
     for product, message in (
         (NoSim, r"NoSim.pay must take \(self, sim\)"),
         (Assigns, "Assigns: a method assigns the assumption `fee`"),
-        (Reserved, "Reserved: the kind `net`"),
+        (Reserved, "Reserved: the cash flow or measure `net`"),
         (dict, "dict is not a product"),
     ):
         with pytest.raises(ProductError, match=message):

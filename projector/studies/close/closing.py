@@ -50,18 +50,37 @@ def close(
     as_run: bool = False,
     language: str | None = None,
 ) -> Any:
-    """Close the period from the run `opening` to the later run `closing`, and store the close in the ledger.
+    """Close a period under the general model of IFRS 17, and store the close in the ledger.
 
-    Returns the table `csm`, or the `table` named; "all" gives the whole `Findings`. `balances` and `actuals`
-    are files or DataFrames with a row for each group. `cost_of_capital` and `shocks` set the risk adjustment.
-    `oci` names the books that take the OCI option, or is "all" or "none". A choice that is not given stays as
-    the last close had it. docs/close.md describes them all. `report` writes an HTML page, in the `language`
-    "en" or "ko".
+    A choice that is not given stays as the last close had it. A period that is already closed is read back;
+    to close it on other inputs, give `replace` or `preview`.
 
-    A period that is already closed is read back. With other inputs it needs `replace`, or `preview`, which
-    stores nothing; `delete` removes it. Raises `InputError` for bad input or a product outside the general
-    model, and `LedgerError` if a later close rests on this one, or if a run no longer replays to its stored
-    values.
+    Args:
+        ledger: The path of the ledger.
+        opening: The name of the run at the start of the period.
+        closing: The name of the later run at its end.
+        balances: For a first close, a file or a DataFrame of each group's opening balances.
+        actuals: A file or a DataFrame of each group's actual cash flows in the period.
+        cost_of_capital: The yearly rate for the risk adjustment.
+        shocks: A file of shocks for the risk adjustment, as `study ifrs17` takes it.
+        oci: The books that take the OCI option, or "all" or "none".
+        discount_units: Whether the coverage units are discounted.
+        future_premium_share: The share of a variance in premiums that adjusts the CSM.
+        preview: Work the close out, but store nothing.
+        replace: Close again a period that is already closed.
+        delete: Remove the stored close of this period.
+        table: The name of another table to return, or "all" for the `Findings`.
+        report: An HTML file to write.
+        language: "en" or "ko", for the report's labels.
+        product: The file or class of your own product.
+        as_run: Replay with the source that the ledger keeps, and so run its code.
+
+    Returns:
+        A DataFrame, which by default is the roll-forward of the CSM.
+
+    Raises:
+        InputError: An input is wrong, or a product lies outside the general model.
+        LedgerError: A later close rests on this one, or a run no longer replays to its stored values.
     """
     given = dict(locals())
     return chosen(close_findings(**{name: value for name, value in given.items() if name != "table"}), table)

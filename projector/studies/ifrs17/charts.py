@@ -57,7 +57,7 @@ def charts(tables: Mapping[str, pd.DataFrame], capital: Capital) -> list[Chart]:
         Chart(
             "From the reserve to the IFRS 17 liability",
             partial(waterfall, _total(tables["steps"]).rename(_label), "Liability"),
-            "Each step moves one kind of assumption from the pricing basis to the best estimate.",
+            "Each step moves one sort of assumption from the pricing basis to the best estimate.",
             amounts="y",
         ),
         Chart(

@@ -87,7 +87,7 @@ def ifrs17(
         kept = pd.DataFrame(balances, valuation.projected.groups).assign(cost_of_capital=cost_of_capital)
         stage.parts[BASE].keep_file(BALANCES, kept.to_csv(lineterminator="\n").encode())
         stage.parts[BASE].keep_file(SHOCKS, tomli_w.dumps(document).encode())
-    log.info("Landed in %s: %s and %s what-ifs of it.", ledger_of(run), stage.names[BASE], len(runs) - 1)
+    log.info("Stored in %s: %s and %s what-ifs of it.", ledger_of(run), stage.names[BASE], len(runs) - 1)
 
     tables = _tables(valuation, figures, steps, stage.names)
     summary = [

@@ -36,13 +36,25 @@ def movement(
     as_run: bool = False,
     language: str | None = None,
 ) -> Any:
-    """Explain the change in liability from the run `opening` to the later run `closing`.
+    """Explain the change in liability between two valuation dates, step by step.
 
-    Returns the table `steps`, with the columns `step` and `liability`. `table` may name `groups`, or
-    `policies` for the `top` policies that moved most in each step; "all" gives the whole `Findings`. `report`
-    writes an HTML page with a waterfall, in the `language` "en" or "ko".
-    Policies are replayed, so a product of your own needs `product` or
-    `as_run`. Raises `InputError` unless the runs are a whole number of months apart.
+    Args:
+        ledger: The path of the ledger.
+        opening: The name of the earlier run.
+        closing: The name of the later run.
+        table: "steps", "groups" or "policies"; or "all" for the `Findings`.
+        top: How many of the policies that moved most to list for each step.
+        report: An HTML file to write, with a waterfall.
+        language: "en" or "ko", for the report's labels.
+        product: The file or class of your own product, since policies are replayed.
+        as_run: Replay with the source that the ledger keeps, and so run its code.
+
+    Returns:
+        A DataFrame, which by default has the columns `step` and `liability`.
+
+    Raises:
+        InputError: The runs are not a whole number of months apart.
+        LedgerError: A run is missing, or no longer replays to its stored values.
     """
     return chosen(movement_findings(ledger, opening, closing, top, report, product, as_run, language), table)
 
