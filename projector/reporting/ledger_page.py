@@ -36,11 +36,24 @@ def report(
     output: str | os.PathLike[str] | None = None,
     language: str = "en",
 ) -> Path:
-    """Write a run's report as one HTML file, and return its path.
+    """Write a run's report as one HTML file, which needs no other file and no network.
 
-    It has a section for each id in `policies`, or else for each book's policy with the largest value.
-    `product` and `as_run` are as for `trail`, and the page says so if a policy was replayed with other code
-    than the run's. `language` is "en" or "ko". Raises `InputError` for an unknown policy or language.
+    Args:
+        ledger: The path of the ledger.
+        run: The run's name. The default is the latest base run.
+        policies: A list of the ids of the policies to show, which the command takes as `--policy`. The
+            default is each book's policy with the largest value.
+        product: The file or class of your own product, for replaying those policies.
+        as_run: Replay with the source that the ledger keeps, and so run its code.
+        output: The file to write. The default is the ledger's name with .html.
+        language: "en" for English labels, or "ko" for Korean ones.
+
+    Returns:
+        The path of the file.
+
+    Raises:
+        InputError: A policy or the language is unknown.
+        LedgerError: The ledger cannot be read, or has no such run.
     """
     check_one_source(product, as_run)
     language = Labels(language).language

@@ -17,8 +17,12 @@ if TYPE_CHECKING:
 class Chart:
     """A chart for `--report` or a notebook. It is drawn only when it is shown.
 
-    `draw` takes matplotlib's `Axes`, so a chart can also be drawn into a figure of your own.
-    `amounts` names the axis that shows money, if one does, and a report states its currency and scale.
+    Attributes:
+        title: The words above it.
+        draw: A function that takes matplotlib's `Axes`, so a chart can also be drawn into a figure of your
+            own.
+        caption: The words below it.
+        amounts: The axis that shows money, "x" or "y", if one does. A report states its currency and scale.
     """
 
     title: str
@@ -42,13 +46,18 @@ def _figure(chart: Chart) -> str:
 
 @attrs.frozen(repr=False)
 class Findings:
-    """Named tables, of which the first is the main one; the answer in sentences; and charts.
+    """What a study or a fit gives. `findings["name"]` is a table by name, and a notebook shows the whole.
 
-    A table may be a function, which is called only if that table is wanted. A fit also gives what `--save`
-    writes as TOML. `findings["name"]` is a table by name, and a notebook shows the whole.
+    In `amounts` and `shares`, name a column as "column" or "table.column"; `*` stands for any text.
 
-    A report shows the columns in `amounts` in a stated currency and scale, those in `shares` as percentages,
-    and all others as they stand. Name a column as "column" or "table.column"; `*` stands for any text.
+    Attributes:
+        tables: DataFrames by name, of which the first is the main one. One may be a function, which is called
+            only if that table is wanted.
+        summary: The answer, in sentences.
+        charts: Its `Chart` objects.
+        saved: For a fit, what `--save` writes as TOML.
+        amounts: The columns that a report shows in a stated currency and scale.
+        shares: The columns that a report shows as percentages.
     """
 
     tables: Mapping[str, pd.DataFrame | Callable[[], pd.DataFrame]]
