@@ -206,9 +206,11 @@ def leaving_by(chance):
         (forgetful, "`forgetful` gives None"),
     ],
 )
-def test_a_slip_in_a_chance_is_named(chance, message, engine):
+@pytest.mark.parametrize("asked_for", ["simpy", "compiled"])
+def test_a_slip_in_a_chance_does_not_compile_and_is_named(chance, message, asked_for, caplog):
     with pytest.raises(ProductError, match=message):
-        projector.project(run_of(leaving_by(chance), options={"engine": engine}))
+        projector.project(run_of(leaving_by(chance), options={"engine": asked_for}))
+    assert ("cannot be compiled" in caplog.text) == (asked_for == "compiled")
 
 
 def test_select_rates_that_are_never_read_get_a_note(engine, caplog):
