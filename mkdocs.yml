@@ -40,6 +40,7 @@ nav:
       - conventions.md
       - ledger.md
       - trails.md
+      - reports.md
   - Products:
       - products/term.md
       - products/whole_life.md
