@@ -257,7 +257,12 @@ def _keys_meant(run: Run, unknown: str) -> list[tuple[Run, str, Between]]:
 def _for_key(run: Run, key: str, bounds: Between, target: _Target) -> dict[str, Any]:
     cash_flows, given = target.cash_flows(run), run.setting(key)
     if not isinstance(given, int | float | None):
-        raise InputError(f"`{key}` is not one number. Solve for one of its keys, such as `{key}.scale`.")
+        numbers = {f"books.{book}.{name}" for book in run.products for name in _numbers(run)}
+        raise InputError(
+            f"`{key}` comes from a file. To solve for one value for the whole book, add --set {key}=0."
+            if key in numbers
+            else f"`{key}` is not one number. Solve for one of its keys, such as `{key}.scale`."
+        )
     prepare(run)  # so that faults and warnings of the run itself show
 
     def gaps(values: Vector, _: Places) -> tuple[Vector, Vector]:

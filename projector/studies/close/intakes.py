@@ -139,7 +139,7 @@ def new_intakes(book: BookInPeriod) -> Iterator[Intake]:
             bases.insert(0, opening.side.basis.later(month, opening.side.run, end))
         for basis in bases:
             policies = _at_issue(book, closing, wanted, book.months - month)
-            able = wanted if basis is bases[-1] else wanted & _valued_by(basis, policies, closing)
+            able = wanted if basis is bases[-1] else wanted & valued_by(basis, policies, closing)
             if able.any():
                 yield Intake.of(month, basis, closing, able, book)
             if not (wanted := wanted & ~able).any():
@@ -159,7 +159,8 @@ def _at_issue(book: BookInPeriod, members: Members, wanted: Mask, months: int) -
     return edited(members.policies(wanted), new)
 
 
-def _valued_by(basis: Basis, policies: Policies, members: Members) -> Mask:
+def valued_by(basis: Basis, policies: Policies, members: Members) -> Mask:
+    """Which of the members are among these policies, and are not refused on this basis."""
     with silenced():
         try:
             passed = prepared(basis.run(policies), refused="skip").policies

@@ -1,6 +1,7 @@
 """All that a book is projected on but its policies, carried to a later date and changed step by step."""
 
 import datetime
+import io
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -18,6 +19,8 @@ from ...inputs.policies import Policies
 from ...inputs.riders import Riders
 from ...inputs.run_file import Run, contents_of, rebuilt_run
 from ...tables.dates import month_dates
+from ...tables.spec import FileSpec
+from ...tables.workbook import sheet_rows
 from .cut import CLOSING_MONTH, cut_product
 
 _SETTINGS = ("horizon", "mode", "replications", "seed")
@@ -160,8 +163,11 @@ class Basis:
         for name, value in end.assumptions.items():
             if name in basis.restated or basis.assumptions.get(name, value) != value:
                 restated = {key: factor for key, factor in basis.restated.items() if key != name}
+                before, after = (_read(each, basis.files) for each in (basis.assumptions.get(name), value))
+                changed = name in basis.restated or before != after
                 basis = attrs.evolve(basis, assumptions=basis.assumptions | {name: value}, restated=restated)
-                yield name, basis
+                if changed:
+                    yield name, basis
         if basis.what_if != end.what_if:
             basis = attrs.evolve(basis, what_if=end.what_if)
             yield "what_if", basis
@@ -187,6 +193,17 @@ def _later_change(change: Mapping[str, Any], months: int) -> dict[str, Any]:
     if (event := change.get("event")) and event["month"] >= months:
         left["event"] = event | {"month": event["month"] - months}
     return left and left | {"where": change.get("where", {})}
+
+
+def _read(setting: Any, files: Mapping[str, bytes]) -> Any:
+    """With contents in place of the names of files, so that a sheet is unchanged if its cells are."""
+    if isinstance(setting, dict):
+        read = {key: _read(value, files) for key, value in setting.items()}
+        if isinstance(read.get("file"), bytes) and read["file"][:2] == b"PK" and "sheet" in read:
+            spec = FileSpec(file=setting["file"], sheet=setting["sheet"])
+            read["file"] = sheet_rows(io.BytesIO(read["file"]), spec.file, spec)
+        return read
+    return files.get(setting, setting) if isinstance(setting, str) else setting
 
 
 def _renamed(setting: Any, names: Mapping[str, str]) -> Any:
