@@ -4,6 +4,7 @@ strict: true
 use_directory_urls: false  # so that the site also opens from a folder
 exclude_docs: |
   hooks.py
+  report_picture.py
   __pycache__/
 hooks: [docs/hooks.py]
 validation:
