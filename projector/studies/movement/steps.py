@@ -46,6 +46,11 @@ def book_moves(
         yield from moves
     places = places_in(new_ids, old_ids)
     both, held = places >= 0, np.full(len(places), np.nan)
+    if closing is not None and survivors.any() and not both.any():
+        note(
+            f"No policy of book `{closing.book.name}` is in both runs, so all count as exits and as new "
+            f"business. Check that ids are written alike: `{old_ids[0]}` before, and `{new_ids[0]}` after."
+        )
     # A policy that was not expected to last has no value to scale, so its whole value counts under `exits`.
     expected = both.copy()
     expected[both] = count[places[both]] > 0

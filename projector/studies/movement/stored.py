@@ -42,7 +42,31 @@ def runs_of_period(ledger: Ledger, opening: str, closing: str) -> tuple[StoredRu
                 f"Run `{run.name}` samples lives, and each step draws them afresh, so the steps hold "
                 "sampling noise. Run it in expected mode, or with more `replications`."
             )
+    _doubt_matching(first, last)
     return first, last, months + (end.isoformat() == after)
+
+
+def _doubt_matching(first: StoredRun, last: StoredRun) -> None:
+    """Warn of policies that will look like exits or new business only through a fault of the inputs."""
+    old, new = ({book.name: book for book in run.books} for run in (first, last))
+    if (gone := sorted(old.keys() - new.keys())) and (come := sorted(new.keys() - old.keys())):
+        note(
+            f"Only run `{first.name}` has a book `{gone[0]}`, and only `{last.name}` has `{come[0]}`, "
+            "so their policies count as exits and as new business. If they are one book, give it one name."
+        )
+    for name in (name for name in old if name in new):
+        for run, book, other, theirs, step in (
+            (last, new[name], first, old[name], "exits"),
+            (first, old[name], last, new[name], "new business"),
+        ):
+            if skipped := {row["policy_id"] for row in run.rows("skipped", book)} - {""}:
+                ids = other.policy_values(theirs)["policy_id"]
+                if len(lost := ids[ids.isin(skipped)]):
+                    note(
+                        f"Run `{run.name}` skipped as bad rows {len(lost):,} of the policies that "
+                        f"`{other.name}` holds, such as {lost.iloc[0]}, so they count as {step}. "
+                        "Mend them, and run it again."
+                    )
 
 
 @attrs.frozen(eq=False)

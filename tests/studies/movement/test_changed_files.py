@@ -29,3 +29,20 @@ def test_only_the_edited_sheet_is_a_step_also_beside_a_new_plan():
     balances = pd.DataFrame({"book": ["main"], "csm": [1000]})
     causes = projector.close(LEDGER, "a", "b", balances=balances, cost_of_capital=0, table="future_service")
     assert causes["lapse"][0] == pytest.approx(change)
+
+
+def test_policies_that_fail_to_match_through_a_fault_get_a_warning(caplog):
+    rows = policies(("001", 6, 1), ("002", 6, 1))
+    later = as_expected(rows, 3)
+    store("a", run_file(0, rows))
+    renamed = run_file(3, later)
+    renamed["books"] = {"other": renamed["books"]["main"]}
+    for warning, closing in {
+        "`001` before, and `1` after": run_file(3, later.assign(policy_id=["1", "2"])),
+        "such as 002, so they count as exits": run_file(3, later.assign(sex=["M", "?"]), skip_bad_rows=True),
+        "If they are one book": renamed,
+    }.items():
+        projector.run(closing, ledger=LEDGER, name="b", replace=True)
+        caplog.clear()
+        projector.movement(LEDGER, "a", "b")
+        assert warning in caplog.text
