@@ -157,6 +157,9 @@ class RiderReader:
                 table = with_cells(table, units, np.full(len(table), "", object))  # it is spent
             stated = Stated(table, name, header, columns.reading.values.get(name, {}))
             spans, years = stated_years(stated, theirs, columns.today, dated=False)
+            broken = are(spans, "date") & (np.floor(years) < years)
+            table.refuse(broken & (places >= 0), header, "it is no anniversary of its policy; give the years")
+            years[broken] = np.ceil(np.fmax(years[broken], 1))  # its row is bad already
             if name == "term":
                 cover = np.where(np.isnan(years), cover, years)
             else:

@@ -111,3 +111,8 @@ def test_a_key_on_a_riders_blank_term_goes_by_its_policys(coverage, factor):
     factors = pd.DataFrame({"납입기간": ["2년납", "1년납"], "value": [2, 3]})
     run = protection(coverage, coverages={"health_experience": factors})
     assert total(run, "health_claim") == pytest.approx(-60 * factor)
+
+
+def test_a_coverage_that_ends_between_anniversaries_is_refused():
+    with pytest.raises(projector.InputError, match="column `만기일`: it is no anniversary of its policy"):
+        total(protection({"만기일": "2029-06-30"}))
