@@ -30,6 +30,35 @@ _NO_VALUE_OF_TWO = _NO_VALUE.replace("{}", "({}, {})")
 _NO_VALUE_OF_THREE = _NO_VALUE.replace("{}", "({}, {}, {})")
 
 
+@attrs.frozen(eq=False)
+class _Axis:
+    edges: Vector
+    size: int
+    lowest: float
+    last: int
+    dense: bool  # the edges are consecutive whole numbers, and so need no search
+
+    @classmethod
+    def of(cls, edges: Vector) -> Self:
+        if len(edges) == 0:
+            return cls(edges, 0, 0.0, 0, False)
+        dense = bool((edges == math.floor(edges[0]) + np.arange(len(edges))).all())
+        return cls(edges, len(edges), float(edges[0]), math.ceil(edges[-1]), dense)
+
+    def along(self, cell: int, value: float) -> int:
+        """From a cell of the earlier axes to one that has this axis too; -1 if there is none."""
+        if cell < 0 or self.size == 0:
+            return cell
+        if not value >= self.lowest:
+            return -1
+        if self.dense:
+            return cell * self.size + (int(value - self.lowest) if value < self.last else self.size - 1)
+        place = 0
+        while place + 1 < self.size and value >= self.edges[place + 1]:
+            place += 1
+        return cell * self.size + place
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class Lookup:
     """Numbers by up to three named axes, read from a file that has a column for each and one of values.
@@ -50,9 +79,9 @@ class Lookup:
 
     _values: Vector  # a cell for each combination of edges; NaN where the file gives none
     _monthly: Vector  # NaN also where the file's value is no chance
-    _edges: Vector  # one axis after another
-    _starts: Vector  # where each axis's edges begin, and at last how many there are
-    _dense: Vector  # by axis: 1 if its edges are consecutive whole numbers, and so need no search
+    _first: _Axis
+    _second: _Axis
+    _third: _Axis
     _rank: int
 
     @classmethod
@@ -65,12 +94,13 @@ class Lookup:
         else:
             hint: Any = Annotated[float, cls.bounds]
             edges, grid = [np.zeros(0)] * len(cls.axes), np.array(inputs.setting(value, hint))
+        first, second, third = map(_Axis.of, edges + [np.zeros(0)] * (_MOST_AXES - len(edges)))
         return cls(
             values=grid.ravel(),
             monthly=np.where((grid >= 0) & (grid <= 1), 0.0, np.nan).ravel(),
-            edges=np.concatenate(edges),
-            starts=np.cumsum([0.0, *map(len, edges)]),
-            dense=np.array([float((own == np.floor(own[:1]) + np.arange(len(own))).all()) for own in edges]),
+            first=first,
+            second=second,
+            third=third,
             rank=len(edges),
         ).changed(1.0, 0.0)
 
@@ -95,8 +125,7 @@ class Lookup:
     def last(self, axis: int) -> int:
         """The value of axis number `axis`, from 0, past which nothing changes. A count may stop there."""
         require(0 <= axis < self._rank, "", "the table has no axis number {}", axis)
-        stop = int(self._starts[axis + 1])
-        return math.ceil(self._edges[stop - 1]) if stop > self._starts[axis] else 0
+        return self._first.last if axis == 0 else self._second.last if axis == 1 else self._third.last
 
     def changed(self, factor: float, shift: float) -> Self:
         """Each value × `factor` + `shift`, kept within `bounds`."""
@@ -116,26 +145,12 @@ class Lookup:
     def _find(self, first: float, second: float, third: float) -> int:
         given = 1 + int(second != _ABSENT) + int(third != _ABSENT)
         require(given == self._rank, "", "the table has {} axes, but {} are given", self._rank, given)
-        cell = self._along(0, 0, first)
+        cell = self._first.along(0, first)
         if given > 1:
-            cell = self._along(cell, 1, second)
+            cell = self._second.along(cell, second)
         if given > 2:
-            cell = self._along(cell, 2, third)
+            cell = self._third.along(cell, third)
         return cell
-
-    def _along(self, cell: int, axis: int, value: float) -> int:
-        start = int(self._starts[axis])
-        size = int(self._starts[axis + 1]) - start
-        if cell < 0 or size == 0:
-            return cell
-        if not value >= self._edges[start]:
-            return -1
-        if self._dense[axis] > 0.0:
-            return cell * size + int(min(value - self._edges[start], size - 1.0))
-        place = 0
-        while place + 1 < size and value >= self._edges[start + place + 1]:
-            place += 1
-        return cell * size + place
 
 
 def _read(spec: ValueFile, cls: type[Lookup], inputs: Inputs) -> tuple[list[Vector], Vector]:

@@ -111,6 +111,8 @@ class Policy:
 
     def cover(self, sim: Sim) -> float:
         """The share of this month that is covered. It is below 1 where cover begins or ends within it."""
+        if -self.duration < sim.month < math.floor(self.months_left):
+            return 1.0
         begins = self.due_offset if self.duration + sim.month == 0 else 0.0
         return min(max(self.months_left - sim.month, 0.0), 1.0 - begins)
 

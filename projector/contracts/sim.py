@@ -45,6 +45,11 @@ Ints = Annotated[Any, Native("ints")]
 Copied = TypeVar("Copied")
 
 
+def rarely(condition: bool) -> bool:
+    """A condition that is false in most months. Compiled code keeps its registers for the other way."""
+    return condition
+
+
 def clone(thing: Copied) -> Copied:
     """A copy whose `state` fields share nothing with the original's."""
     twin = object.__new__(type(thing))
@@ -336,7 +341,7 @@ class Sim:
         calendar = self._calendar
         if calendar.ended:
             return False
-        if month >= calendar.limit:
+        if rarely(month >= calendar.limit):
             if month > self._horizon:
                 return False
             self._reach(month)
@@ -406,7 +411,7 @@ class Sim:
 
     def _share(self, stamps: Any, event: int, cause: int, chance: float) -> float:
         """The share of this object to which a chance event happens now: 0 or 1 in sampled mode."""
-        if not self._sampled:
+        if not rarely(self._sampled):
             return chance
         # A second turn within a month must not repeat the first one's draw.
         stamps[event] = max(self.month * MOST_TURNS, stamps[event] + 1)

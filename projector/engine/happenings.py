@@ -45,7 +45,14 @@ def _to_contract(event: Event, fire: list[str]) -> list[str]:
         return ["weight = sim.weight", others, *happen, "sim.end()" * (style == "decrement")]
     keep, restore = ("", "") if event.pure else (_KEEP, _RESTORE)
     if style == "decrement":
-        return ["weight = sim.weight", keep, *happen, restore, rest, "if share == 1.0:\n    sim.end()"]
+        return [
+            "weight = sim.weight",
+            keep,
+            *happen,
+            restore,
+            rest,
+            "if rarely(share == 1.0):\n    sim.end()",
+        ]
     split = [f"if share < 1.0 and {_CHANGED}:", indent(_set_aside("share"), restore, rest)]
     return ["weight = sim.weight", keep, *happen, "sim.weight = weight", *([] if event.pure else split)]
 

@@ -14,7 +14,7 @@ import attrs
 from ..contracts.declare import require, whole
 from ..contracts.draws import name_key
 from ..contracts.product import Event, Product
-from ..contracts.sim import NEVER, clone
+from ..contracts.sim import NEVER, clone, rarely
 from .happenings import AGAIN, happening, indent
 
 FILE = "<stepping rule>"
@@ -61,7 +61,7 @@ def stepping_rule(
     """The source of `start`, `advance`, `step` and `step_ahead`, and the names that it uses."""
     scope: dict[str, Any] = {"NEVER": NEVER, "AGAIN": AGAIN, "NO_PERIOD": _NO_PERIOD}
     scope |= {"clone": clone, "assign": assign, "same": same, "require": require, "whole": whole}
-    scope |= {"blend": blend, "earliest": earliest, "any_lane": any_lane}
+    scope |= {"blend": blend, "earliest": earliest, "any_lane": any_lane, "rarely": rarely}
     for i, event in enumerate(product.all_events):
         timing = event.timing
         scope |= {f"event_{i}": event.handler, f"chance_{i}": timing.chance, f"name_{i}": event.name}
@@ -89,6 +89,10 @@ class _Turn:
     @property
     def due(self) -> str:
         return f"attachment.due[{self.own}]" if self.of_rider else f"due[{self.own}]"
+
+    @property
+    def is_due(self) -> str:
+        return f"{self.due} <= month" if _is_monthly(self) else f"rarely({self.due} <= month)"
 
     @property
     def arguments(self) -> str:
@@ -225,7 +229,7 @@ class _Writer:
         seldom = [turn.due for turn in self.turns if not _is_monthly(turn)]
         lines = [
             f"month = min({', '.join(monthly or ['NEVER'])}, NEVER)",
-            "if calendar.seldom <= month:",
+            "if rarely(calendar.seldom <= month):",
             indent(f"calendar.seldom = min({', '.join(seldom or ['NEVER'])}, NEVER)"),
             indent("month = min(month, calendar.seldom)"),
         ]
@@ -246,7 +250,7 @@ class _Writer:
             "quiet_month(self, sim)",
             "month = earliest(month + 1)",
             "stirred = calendar.interrupted or calendar.seldom <= month or sim._others > 0",
-            "if month >= stop or any_lane(stirred):\n    return True",
+            "if rarely(month >= stop) or rarely(any_lane(stirred)):\n    return True",
             "calendar.turns, calendar.interrupted = 0, False",
             "sim._set_clock(month)",
         ]
@@ -263,7 +267,7 @@ class _Writer:
         lines += self._turns(turns[:first_chance])
         if self.product.riders:
             # A rider whose turn is interrupted stays due, and so the contract comes back to it.
-            own = [f"if {turn.due} <= month and {_IN_TURN}:\n{self._turn(turn)}" for turn in self.rider_turns]
+            own = [f"if {turn.is_due} and {_IN_TURN}:\n{self._turn(turn)}" for turn in self.rider_turns]
             riders = self.each_rider("attachment.next <= month and not calendar.interrupted", *own)
             lines += [
                 f"if {self.riders_due} <= month:",
@@ -275,11 +279,10 @@ class _Writer:
         lines = []
         for monthly, alike in itertools.groupby(turns, _is_monthly):
             text = [
-                f"if {self._is_sure(turn) or f'{turn.due} <= month'}:\n"
-                f"{self._turn(turn)}\n{indent(_INTERRUPTED)}"
+                f"if {self._is_sure(turn) or turn.is_due}:\n{self._turn(turn)}\n{indent(_INTERRUPTED)}"
                 for turn in alike
             ]
-            lines += text if monthly else ["if calendar.seldom <= month:", indent(*text)]
+            lines += text if monthly else ["if rarely(calendar.seldom <= month):", indent(*text)]
         return lines
 
     def _is_sure(self, turn: _Turn) -> bool:
@@ -306,7 +309,7 @@ class _Writer:
         elif self.compiled and turn.event.steady:
             # SimPy never remembers, so the runners' agreement is also the test of this.
             kept, review = f"{turn.memory}chances[{turn.own}]", f"{turn.memory}reviews[{turn.own}]"
-            lines = [f"if month >= {review}:"]
+            lines = [f"if rarely(month >= {review}):"]
             lines += [indent("sim._holds = calendar.limit", f"{kept} = {chance}", f"{review} = sim._holds")]
             lines, chance = [] if self._is_sure(turn) else lines, kept
         cause = f"cause_{turn.i}" + " ^ attachment.key" * turn.of_rider
@@ -314,7 +317,7 @@ class _Writer:
 
 
 _IN_TURN = "attachment.weight > 0.0 and not calendar.interrupted"
-_INTERRUPTED = "if calendar.interrupted:\n    return"
+_INTERRUPTED = "if rarely(calendar.interrupted):\n    return"
 
 
 def _is_monthly(turn: _Turn) -> bool:

@@ -48,6 +48,7 @@ def assemble(text: str, entry: str, lanes: int) -> tuple[list[str], bytes]:
             not value.is_declaration and not value.name.startswith("llvm.") and value.linkage.name != "common"
         ):
             value.linkage = "internal"
+    _run(module, "sroa")  # so that each `rarely` is seen to lead to its branch
     _optimise(module, 2 if lanes else 3)
     if lanes:
         _run(module, "lower_switch", "loop_simplify", "lcssa", "instruction_namer")

@@ -222,7 +222,7 @@ def pack_rows(product: Product, policies: pd.DataFrame) -> Words:
 
 
 # A part's record starts with these words. Parts are alike if those from `HAPPENED` up to their riders are.
-MONTH, WEIGHT, LINK, PHASE, TURNS, RIDERS_DUE, HAPPENED, DUE = range(8)
+MONTH, WEIGHT, LINK, PHASE, TURNS, SELDOM, RIDERS_DUE, HAPPENED, DUE = range(9)
 
 
 def changing_words(product: Product) -> list[tuple[str, int]]:

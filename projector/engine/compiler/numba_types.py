@@ -302,3 +302,15 @@ def whole(typing: Any, number: Any) -> Any:
     if isinstance(getattr(number, "type", number), types.Integer):
         return types.int64(types.int64), lambda context, builder, call, values: values[0]
     raise errors.TypingError(f"a month, a year or an age must be an int, not {number}")
+
+
+@intrinsic
+def rarely(typing: Any, condition: Any) -> Any:
+    """See `sim.rarely`."""
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        kind = ir.FunctionType(values[0].type, [values[0].type, values[0].type, DOUBLE])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.with.probability.i1")
+        return builder.call(hint, [values[0], cgutils.false_bit, DOUBLE(0.95)])
+
+    return types.boolean(types.boolean), generate

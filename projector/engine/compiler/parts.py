@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...contracts.declare import require
-from ...contracts.draws import GOLDEN, mix
+from ...contracts.draws import GOLDEN
 from ...contracts.sim import NEVER, ROOM_WANTED, SPLIT_MET
-from .layout import DUE, HAPPENED, LINK, MONTH, PHASE, RIDERS_DUE, TURNS, WEIGHT
+from .layout import DUE, HAPPENED, LINK, MONTH, PHASE, RIDERS_DUE, SELDOM, TURNS, WEIGHT
 from .numba_types import load_row, set_basis, shifted
 from .part_words import as_floats, as_words, copy_words, load_changing, same_changing, save_changing
 
@@ -99,7 +99,7 @@ def switch(contract: Any, sim: Any, month: int) -> int:
 
     record = shifted(store.records, store.current)
     sim.weight, calendar.happened = as_floats(record)[WEIGHT], record[HAPPENED]
-    calendar.ended, calendar.seldom = False, 0
+    calendar.ended, calendar.seldom = False, record[SELDOM]
     calendar.turns, calendar.interrupted = record[TURNS], record[TURNS] >= 0
     for event in range(EVENTS):
         calendar.due[event] = record[DUE + event]
@@ -123,7 +123,7 @@ def other_weights(store: Any) -> float:
 
 
 def _save(contract: Any, calendar: Any, record: Any, month: int, weight: float) -> None:
-    record[MONTH], record[HAPPENED] = month, calendar.happened
+    record[MONTH], record[SELDOM], record[HAPPENED] = month, calendar.seldom, calendar.happened
     as_floats(record)[WEIGHT] = weight
     for event in range(EVENTS):
         record[DUE + event] = calendar.due[event]
@@ -136,8 +136,8 @@ def _park(store: Any, part: int) -> bool:
     """False if the part has merged into another."""
     record, digest = shifted(store.records, part), np.uint64(0)
     for word in range(HAPPENED, HEAD):
-        digest += np.uint64(record[word]) * (mix(np.uint64(GOLDEN), word) | np.uint64(1))
-    place = np.int64(digest >> np.uint64(64 - store.bits))
+        digest = (digest << np.uint64(11) | digest >> np.uint64(53)) + np.uint64(record[word])
+    place = np.int64((digest ^ digest >> np.uint64(32)) * np.uint64(GOLDEN) >> np.uint64(64 - store.bits))
     while store.table[2 * place] == store.round:
         other, differ = shifted(store.records, store.table[2 * place + 1]), 0
         for word in range(HAPPENED, HEAD):

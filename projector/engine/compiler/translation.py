@@ -42,6 +42,7 @@ _REPLACEMENTS: dict[Any, Any] = {
     require: numba_types.require,
     whole: numba_types.whole,
     sim.clone: numba_types.clone,
+    sim.rarely: numba_types.rarely,
     stepping.assign: numba_types.assign,
     stepping.same: numba_types.same,
     stepping.earliest: markers.earliest,
