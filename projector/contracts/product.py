@@ -235,6 +235,10 @@ def _fields(cls: type) -> tuple[tuple[Column, ...], dict[str, Any], dict[str, As
                 f"{where} is both a field and a method. Rename the method; "
                 f'name="{field.name}" in its decorator keeps the name of an event.'
             )
+        if shape.kind == "choice" and field.default not in (*shape.options, None, attrs.NOTHING):
+            raise ProductError(
+                f"{where} has the default {field.default!r}, but it is one of {', '.join(shape.options)}."
+            )
         if role == "assumption":
             assumptions[field.name] = field.metadata["assumed"]
         elif role == "state":

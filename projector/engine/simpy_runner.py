@@ -16,6 +16,7 @@ import simpy
 from numpy.typing import NDArray
 
 from ..basis.economy import Block
+from ..contracts.choices import guarded
 from ..contracts.declare import Kind, RuleBroken, require
 from ..contracts.draws import mix
 from ..contracts.product import Column, Product
@@ -334,9 +335,9 @@ def _contracts(product: Product, batch: Batch) -> Iterator[Any]:
 
 
 def _objects(product: Product, rows: pd.DataFrame, bases: Iterable[Mapping[str, Any]]) -> Iterator[Any]:
-    columns = [_cells(column, rows) for column in product.columns]
+    cls, columns = guarded(product), [_cells(column, rows) for column in product.columns]
     for basis, *cells in zip(bases, *columns, strict=True):
-        made: Any = object.__new__(product.cls)
+        made: Any = object.__new__(cls)
         values = [*cells, *copy.deepcopy(list(product.states.values()))]
         for name, value in (*zip(product.own_fields, values, strict=True), *basis.items()):
             setattr(made, name, value)

@@ -154,7 +154,7 @@ class WatchingRunner(SimpyRunner):
             value = object.__getattribute__(watched, name)
             return self.seen(address / name, value) if name in product.assumptions else value
 
-        owner.__class__ = type(product.name, (product.cls,), {"__slots__": (), "__getattribute__": attribute})
+        owner.__class__ = type(product.name, (type(owner),), {"__slots__": (), "__getattribute__": attribute})
 
 
 class _WatchedSim(CheckedSim):

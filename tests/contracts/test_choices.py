@@ -1,0 +1,85 @@
+"""A choice that is given a word it does not have stops the run, however the word gets there."""
+
+from typing import Literal
+
+import pandas as pd
+import pytest
+from support.toys import values
+
+from projector import CashFlow, ProductError, ProjectorError, contract, every, state
+
+PRODUCT = """
+from typing import Literal
+from projector import *
+
+PAY = CashFlow("pay")
+
+def word():
+    return "WORD"
+
+@rider
+class Extra:
+    stage: Literal["active", "waived"] = "active"
+
+    @every(months=1)
+    def turn(self, policy, sim):
+        {rider}
+
+@contract
+class Mine(Policy):
+    extras: tuple[Extra, ...] = riders()
+
+    @scheduled(month=3)
+    def expiry(self, sim):
+        sim.end()
+
+    @chance_event(chance=lambda self, sim: 0.5, months=1)
+    def change(self, sim):
+        sim.post(PAY, 1.0 * (self.status == "active"))
+        {contract}
+"""
+WAYS = [
+    {"contract": 'self.status = "active" if self.status == "waived" else "WORD"'},
+    {"contract": "self.status = word()"},
+    {"contract": 'new = "WORD"; self.status = new'},
+    {"contract": 'self.status, other = "WORD", 1'},
+    {"contract": 'setattr(self, "status", "WORD")'},
+    {"rider": "self.stage = word()"},
+    {"rider": "policy.status = word()"},
+]
+
+
+def project(folder, way, word, engine):
+    source = PRODUCT.format(**{"contract": "pass", "rider": "pass"} | way).replace("WORD", word)
+    (file := folder / f"{word}.py").write_text(source)
+    extras = {"file": pd.DataFrame({"policy_id": ["A"], "stage": ["active"]})}
+    return values(f"{file}:Mine", engine, {"policy_id": ["A"], "duration": [0]}, extras=extras)
+
+
+@pytest.mark.parametrize("way", WAYS, ids=str)
+def test_a_word_that_is_no_option_stops_the_run(tmp_path, way):
+    project(tmp_path, way, "waived", "simpy")
+    told = r'line \d+\) failed on .*policy A.* is given "disabled", but it is one of active, waived'
+    with pytest.raises(ProductError, match=told):
+        project(tmp_path, way, "disabled", "simpy")
+
+
+@pytest.mark.parametrize("way", [WAYS[3], WAYS[-1]], ids=str)
+def test_compiled_code_refuses_it_too(tmp_path, way):
+    with pytest.raises(ProjectorError, match='`status` is given "disabled", but it is one of active, waived'):
+        project(tmp_path, way, "disabled", "compiled")
+
+
+def test_a_default_that_is_no_option_is_refused_at_load():
+    pay = CashFlow("pay")
+
+    @contract
+    class Mine:
+        stage: Literal["well", "ill"] = state("healthy")
+
+        @every(months=1)
+        def turn(self, sim):
+            sim.post(pay, 1.0)
+
+    with pytest.raises(ProjectorError, match="stage has the default 'healthy', but it is one of well, ill"):
+        values(Mine, "simpy")
