@@ -10,9 +10,10 @@ import attrs
 import numpy as np
 
 from .. import limits
+from ..contracts.calendars import Attachment, Calendar, clone
 from ..contracts.declare import require
 from ..contracts.product import Product
-from ..contracts.sim import NEVER, Attachment, Calendar, clone
+from ..contracts.sim import NEVER
 from .stepping import assign
 
 

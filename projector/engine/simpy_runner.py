@@ -16,11 +16,12 @@ import simpy
 from numpy.typing import NDArray
 
 from ..basis.economy import Block
+from ..contracts.calendars import Attachment, Calendar
 from ..contracts.choices import guarded
 from ..contracts.declare import Kind, RuleBroken, require
 from ..contracts.draws import mix
 from ..contracts.product import Column, Product
-from ..contracts.sim import MONTH_REACHED, MONTH_WANTED, NEVER, Attachment, Calendar, Sim
+from ..contracts.sim import MONTH_REACHED, MONTH_WANTED, NEVER, Sim
 from ..errors import ProductError
 from ..notes import progress
 from .budget import place_in_queue, serve

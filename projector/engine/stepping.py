@@ -11,10 +11,11 @@ from typing import Any
 
 import attrs
 
+from ..contracts.calendars import clone
 from ..contracts.declare import require, whole
 from ..contracts.draws import name_key
 from ..contracts.product import Event, Product
-from ..contracts.sim import NEVER, clone, rarely
+from ..contracts.sim import NEVER, rarely
 from .happenings import AGAIN, happening, indent
 
 FILE = "<stepping rule>"

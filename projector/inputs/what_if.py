@@ -87,11 +87,6 @@ class Change:
         event = self.event if self.event and self.event.name in chance_events(product) else None
         return attrs.evolve(self, **kept, event=event, economy={}) if event or any(kept.values()) else None
 
-    def selects(self, policies: Table) -> NDArray[np.bool_]:
-        """Which policies are in its segment."""
-        with under("where"):
-            return matching(policies, self.where)
-
 
 def matching(rows: Table, where: Mapping[str, Any]) -> NDArray[np.bool_]:
     """Which rows have the values that `where` asks for."""

@@ -136,6 +136,7 @@ class _Order:
     policy_file: str
     headers: dict[str, str]
     engine: Any
+    lives: int  # of the whole book, which decide whether it is compiled in lanes
     by_scenario: bool
     sample: bytes  # a policy, from which the worker learns the columns that may be keys
     riders: tuple[str, dict[str, str], bytes] | None  # their file, their headers and their columns
@@ -194,6 +195,7 @@ def on_cluster(
         prepared.policies.source,
         prepared.policies.headers,
         prepared.engine,
+        prepared.policies.chunks.size * prepared.plan.economy.count,
         prepared.plan.by_scenario,
         encode(prepared.policies.chunks[0].iloc[:1]),
         (riders.source, riders.headers, encode(riders.blank)) if riders else None,
@@ -272,4 +274,4 @@ def _rebuild(order: _Order) -> tuple[Run, Worker, Any]:
             f"A worker has another version of {book.product.name}. Install the same on both."
         )
     plan = attrs.evolve(plan_of(run, book, order.policy_file), by_scenario=order.by_scenario)
-    return run, Worker(plan, choose_runner(book.product, order.engine, 0)[1]), folder
+    return run, Worker(plan, choose_runner(book.product, order.engine, order.lives)[1]), folder

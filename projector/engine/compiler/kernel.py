@@ -5,9 +5,10 @@ Nothing here runs as Python. The compiler binds the names declared below for eac
 
 from typing import Any
 
+from ...contracts.calendars import clone
 from ...contracts.declare import require
 from ...contracts.draws import mix
-from ...contracts.sim import AT_PATH, AT_POLICY, MONTH_REACHED, NEVER, PHASE_CHANCES, clone
+from ...contracts.sim import AT_PATH, AT_POLICY, MONTH_REACHED, NEVER, PHASE_CHANCES
 from .lanes.markers import by_lane, earliest, in_lanes
 from .layout import ASKED, LIFE, NEXT_ANSWER, ROOM, TURN
 from .numba_types import load_row, set_basis, shifted

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...contracts.calendars import Attachment, Floats, Ints
 from ...contracts.product import Product
 from ...contracts.shapes import Native, Shape, shapes_of
-from ...contracts.sim import Attachment, Floats, Ints
 
 Words = NDArray[np.int64]
 

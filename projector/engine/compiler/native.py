@@ -76,7 +76,10 @@ def fingerprint(product: Product) -> str:
     add(sys.version, version("numba"), version("llvmlite"), np.__version__)
     add(llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
     package = Path(__file__).parents[2]
-    sources = [package / f"{name}.py" for name in ("limits", "contracts/sim", "contracts/draws")]
+    sources = [
+        package / f"{name}.py"
+        for name in ("limits", "contracts/sim", "contracts/calendars", "contracts/draws")
+    ]
     for source in [*sources, *sorted(Path(__file__).parent.rglob("*.py"))]:
         digest.update(source.read_bytes())
     add(

@@ -12,7 +12,7 @@ import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload, overload_attribute, overload_method
 
-from ...contracts import draws, sim
+from ...contracts import calendars, draws, sim
 from ...contracts.declare import Kind, Series, require, whole
 from ...contracts.product import Product
 from ...contracts.reach import globals_of, is_library, members, names_in
@@ -41,7 +41,7 @@ _OPTIONS = {
 _REPLACEMENTS: dict[Any, Any] = {
     require: numba_types.require,
     whole: numba_types.whole,
-    sim.clone: numba_types.clone,
+    calendars.clone: numba_types.clone,
     sim.rarely: numba_types.rarely,
     stepping.assign: numba_types.assign,
     stepping.same: numba_types.same,
@@ -94,7 +94,10 @@ class _Translation:
 
         contract, clock = self._owner(product, 0), self._struct(layout_of(sim.Sim, product), fixed=False)
         self.job = self._struct(layout_of(Job, product), fixed=True)
-        attachment, store = self._struct(layout_of(sim.Attachment, product), fixed=False), self.structs[Store]
+        attachment, store = (
+            self._struct(layout_of(calendars.Attachment, product), fixed=False),
+            self.structs[Store],
+        )
         clock.inner |= {"_attachment": attachment, "_parts": store, "_parts_ahead": store}
         head, rider_size = record_sizes(product)
         self.bindings = {
@@ -146,7 +149,7 @@ class _Translation:
             if slot.inner is not None:
                 if slot.inner.cls not in self.structs:
                     self.structs[slot.inner.cls] = self._struct(
-                        slot.inner, fixed=slot.inner.cls not in (sim.Calendar, Store)
+                        slot.inner, fixed=slot.inner.cls not in (calendars.Calendar, Store)
                     )
                 struct.inner[slot.name] = self.structs[slot.inner.cls]
         return struct
