@@ -12,12 +12,16 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ..basis.keyed import Chosen, files_of, picked
+from ..basis.life_table import LifeTable
+from ..basis.lookup import Lookup
+from ..basis.rates import ByYear, Rates, last_year
 from ..basis.value_files import names_a_table
 from ..contracts.declare import Series
 from ..engine.watching import Read
 from ..errors import InputError
 from ..inputs.timelines import Step, Timelines
 from ..inputs.what_if import split_key
+from ..tables.spec import with_sheet
 
 # The keys that adjust a table of rates, in the order in which they are put back.
 _ADJUSTMENTS = ("scale", "select_factors", "improvement", "regimes", "by_policy")
@@ -44,15 +48,14 @@ def shown(value: Any) -> str:
 def derivation(timelines: Timelines, first_basis: Mapping[str, Any], read: Read, month: int) -> list[Line]:
     """The lines that lead to what was read in `month`, in the timeline that begins with `first_basis`."""
     label = ".".join(part.lstrip("_") for part in read.address.path)
-    asked = _arguments(read)
     name, inner = split_key(".".join(read.address.path), timelines.basis)
     if name not in timelines.basis:
-        return [Line("simulation", read.method, read.result, asked)]
+        return [Line("simulation", read.method, read.result, _arguments(read, None))]
     applied, chosen = timelines.origin(first_basis)
     steps = timelines.steps(name, applied, month)
     origin = [step for step in steps if step.part in ("written", "set")][-1]
     setting = _inside(origin.given, inner)
-    source = "; ".join(filter(None, [_source(origin, setting, chosen, read), asked]))
+    source = "; ".join(filter(None, [_source(origin, setting, chosen, read), _arguments(read, setting)]))
     what_ifs = [
         step for step in steps if step.part in ("scale", "add") and f"{label}.".startswith(f"{step.key}.")
     ]
@@ -91,13 +94,32 @@ def _what_if(step: Step) -> str:
     return f"{'×' if step.part == 'scale' else '+'} {step.given:.10g}"
 
 
-def _arguments(read: Read) -> str:
+def _arguments(read: Read, setting: Any) -> str:
     names = dict(zip(("first", "second", "third"), getattr(read.owner, "axes", ()), strict=False))
     plain = (numbers.Real, str, Series)
     given = {names.get(key, key): each for key, each in read.arguments.items() if isinstance(each, plain)}
     return ", ".join(
-        f"{key} {shown(each)}" for key, each in given.items() if key != "factor" or not read.built_in
+        f"{key} {shown(each)}{_own_row(read, setting, key, each)}"
+        for key, each in given.items()
+        if key != "factor" or not read.built_in
     )
+
+
+def _own_row(read: Read, setting: Any, axis: str, asked: Any) -> str:
+    """Which of its own rows a table answered from, if that is not plain from what was asked."""
+    table, first, last = read.owner, 0, 0
+    if not (read.built_in and read.method in _OF_A_TABLE):
+        return ""
+    if isinstance(table, LifeTable) and axis == "age":
+        sex = read.arguments["sex"]
+        return " (where the table is closed)" * (table.is_closed(sex) and asked == table.last_age(sex))
+    if isinstance(table, Rates | ByYear) and axis == "year":
+        first, last = setting.get("first_year", 0) if isinstance(setting, dict) else 0, last_year(table)
+    elif isinstance(table, Lookup):
+        last = table.last(table.axes.index(axis))
+    if 0 < last < asked:
+        return f" (the table's {last + first}, its last, which repeats)"
+    return f" (the table's {min(asked, last) + first})" if first else ""
 
 
 def _ask(value: Any, inner: list[str], read: Read, **more: float) -> Any:
@@ -148,22 +170,34 @@ def _stages(
 
 def _source(origin: Step, setting: Any, chosen: Chosen, read: Read) -> str:
     """The file and the keys of its rows, or else the setting as it was written."""
-    if isinstance(setting, dict):
-        setting = setting.get(_SEXES.get(str(read.arguments.get("sex")), ""), setting)
-    files = list(dict.fromkeys(_files_in(setting)))
+    sheet = None
+    if isinstance(setting, dict) and (sex := _SEXES.get(str(read.arguments.get("sex")))) in setting:
+        sheet, setting = setting.get("sheet"), setting[sex]
+    files = list(dict.fromkeys(_files_in(setting, sheet)))
     keys = [
         file.describe(chosen[file])
         for file in files_of(origin.value)
         if file in chosen and file.source in files
     ]
-    written = shown(json.dumps(_without(setting, _ADJUSTMENTS) or setting, ensure_ascii=False, default=str))
     plain = not read.method or not read.built_in
-    parts = [", ".join(files), *dict.fromkeys(keys)] if files else [] if plain else [f"given as {written}"]
+    parts = [", ".join(files), *dict.fromkeys(keys)] if files else [] if plain else [_written(setting)]
     return "; ".join([*parts, *["set by a what-if"] * (origin.part == "set")])
 
 
-def _files_in(setting: Any) -> Iterator[str]:
+def _written(setting: Any) -> str:
+    text = json.dumps(_without(setting, _ADJUSTMENTS) or setting, ensure_ascii=False, default=str)
+    return f"given as {shown(text)}"
+
+
+def source_of(setting: Any) -> str:
+    """The files that a setting names, or else the setting as it was written."""
+    return ", ".join(dict.fromkeys(_files_in(setting))) or _written(setting)
+
+
+def _files_in(setting: Any, sheet: object = None) -> Iterator[str]:
     if isinstance(setting, dict):
-        yield from (file for item in setting.values() for file in _files_in(item))
+        for key, item in setting.items():
+            if key != "sheet":
+                yield from _files_in(item, setting.get("sheet", sheet) if key == "file" else None)
     elif isinstance(setting, str) and (names_a_table(setting) or ":" in setting):
-        yield setting
+        yield with_sheet(setting, sheet)

@@ -1,5 +1,6 @@
 """`trail --explain`: one month of one policy as a worked calculation, a line for each figure."""
 
+import functools
 import math
 import numbers
 from collections.abc import Iterator
@@ -10,11 +11,14 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..basis.curves import within_month
+from ..basis.curves import spot_rates, within_month
+from ..basis.rolled_economy import RolledEconomy
 from ..engine.watching import Read, Turn
 from ..errors import InputError
+from ..inputs.economy_table import changed_economy
+from ..inputs.run_file import contents_of
 from ..notes import log
-from .derivation import Line, derivation, shown
+from .derivation import Line, derivation, shown, source_of
 from .policy_trail import PolicyTrail, Replayed
 
 
@@ -35,10 +39,11 @@ def explanation(policy: PolicyTrail, month: int) -> pd.DataFrame:
         nearest = f" The nearest is in month {min(held, key=lambda each: abs(each - month))}." if held else ""
         raise InputError(f"Policy {policy.policy_id} has no event in month {month}.{nearest}")
     riders = life.batch.riders.rows["rider_id"].tolist() if life.batch.riders else []
+    rates = _source_of_rates(policy, life)
     rows = [
         (number, turn.event, *line, turn.branch, "" if turn.rider is None else riders[turn.rider])
         for number, turn in enumerate(turns, 1)
-        for line in _lines(life, turn)
+        for line in _lines(life, turn, riders, rates)
     ]
     table = pd.DataFrame(
         rows, columns=["turn", "event", "item", "name", "value", "detail", "branch", "rider"]
@@ -47,7 +52,20 @@ def explanation(policy: PolicyTrail, month: int) -> pd.DataFrame:
     return table.drop(columns=plain).astype({"value": float})
 
 
-def _lines(life: Replayed, turn: Turn) -> Iterator[Line]:
+def _source_of_rates(policy: PolicyTrail, life: Replayed) -> str:
+    """The curve that discounts, or the scenarios if they have rates of their own."""
+    contents, scenarios = contents_of(policy.replay.run), life.prepared.plan.economy.scenarios
+    changes = (each.get("economy", {}) for each in contents.what_if)
+    table = functools.reduce(changed_economy, changes, contents.settings.economy)
+    if isinstance(table["curve"], RolledEconomy):
+        return "the economy of another run, moved to this date"
+    if scenarios and scenarios.paths(np.array([1]), 2).keys() & {"discount", "interest_rate"}:
+        return f"scenarios {source_of(table['scenarios'])}"
+    shift = table.get("shift")
+    return f"curve {source_of(table['curve'])}" + (f", shifted by {shift:g}" if shift else "")
+
+
+def _lines(life: Replayed, turn: Turn, riders: list[str], rates: str) -> Iterator[Line]:
     yield Line("source", turn.handler.__qualname__, math.nan, _place(turn.handler))
     yield Line("weight before", "", turn.weight_before)
     if turn.rider is not None:
@@ -68,13 +86,16 @@ def _lines(life: Replayed, turn: Turn) -> Iterator[Line]:
         yield Line("state", name, number, f"{shown(turn.before[name])} → {shown(after)}")
     if kept := [f"{name} = {shown(value)}" for name, value in turn.after.items() if name not in changed]:
         yield Line("state", "unchanged", math.nan, "; ".join(kept))
-    for row in turn.postings:
-        yield Line("amount", row["kind"], row["amount"], "for one policy")
+    for place, row in enumerate(turn.postings):
+        whose = f", for rider {riders[turn.posted_for[place]]}" if place in turn.posted_for else ""
+        yield Line("amount", row["kind"], row["amount"], f"for one policy{whose}")
         if not math.isnan(row["present_value"]):
             at = life.prepared.plan.timing.get(row["kind"], 0.0)
             path = life.prepared.plan.economy.paths(np.array([turn.scenario]), turn.month + 2)["discount"]
             factor = within_month(path[0], at)[turn.month]
-            yield Line("discount factor", row["kind"], factor, f"at month {turn.month + at:g}")
+            month = turn.month + at
+            spot = f", a spot rate of {100 * spot_rates(factor, month / 12):.6g}%; {rates}" if month else ""
+            yield Line("discount factor", row["kind"], factor, f"at month {month:g}{spot}")
             yield Line(
                 "present value", row["kind"], row["present_value"], "amount × weight × discount factor"
             )
@@ -107,10 +128,32 @@ def _reads(life: Replayed, reads: list[Read], month: int) -> Iterator[Line]:
         first = batch.phases[batch.first_phases[0]].basis
         if batch.riders and read.address.rider is not None:
             first = batch.riders.bases[batch.riders.first_bases[read.address.rider]]
-        lines = derivation(life.prepared.book.timelines, first, read, month)
+        if read.owner is None and read.method in ("cover", "while_covered", "share_with"):
+            lines = _shares(read)
+        else:
+            lines = derivation(life.prepared.book.timelines, first, read, month)
         if repr(lines) not in told:
             told.add(repr(lines))
             yield from lines
+
+
+def _shares(read: Read) -> list[Line]:
+    """The share of policies that have a rider, or of the month that is covered. A whole month has no line."""
+    if read.method == "share_with":
+        detail = f"the share that still has rider {read.arguments['rider']}"
+        return [Line("share with rider", read.method, read.result, detail)]
+    covered = "the share of this month that is covered"
+    if read.method == "cover":
+        return [Line("covered share", read.method, read.result, covered)] * (read.result != 1.0)
+    whole = read.arguments["chance"]
+    if read.result == whole or not 0.0 < whole < 1.0:
+        return []
+    # 1 − (1 − q) ^ share leaves the share known only to about nine places.
+    share = round(math.log1p(-read.result) / math.log1p(-whole), 9)
+    return [
+        Line("covered share", read.method, share, covered),
+        Line("covered rate", read.method, read.result, f"1 − (1 − {whole:.10g}) ^ covered share"),
+    ]
 
 
 def _place(function: Any) -> str:

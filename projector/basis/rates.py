@@ -183,6 +183,11 @@ class Rates:
         return attrs.evolve(self, yearly=yearly, monthly=monthly_rates(yearly))
 
 
+def last_year(table: Rates | ByYear) -> int:
+    """The policy year whose value serves all later ones."""
+    return len(table._yearly if isinstance(table, Rates) else table._values) - 1
+
+
 @attrs.frozen
 class _GrowthSince:
     rate: Rate

@@ -143,9 +143,11 @@ def by_year(spec: YearFile, bounds: Between, inputs: Any, names: Sequence[str]) 
     repeated[np.unique(years, return_index=True)[1]] = False
     table.refuse(repeated, year, "an earlier row has this year, and no key tells them apart; keep one")
     if years.min() == 1 and spec.first_year is None:
+        given = {"file": spec.file, "sheet": spec.sheet, "column": spec.column}
+        keys = ", ".join(f'{key} = "{value}"' for key, value in given.items() if value)
         raise InputError(
             f"{table.source}: `{year}` starts at 1, but policy years count from 0. If 1 is the first year, "
-            f'write {{ file = "{spec.file}", first_year = 1 }}; if it is the second, add a row for year 0.'
+            f"write {{ {keys}, first_year = 1 }}; if it is the second, add a row for year 0."
         )
     if lacking := sorted(set(range(1 if bands else years.max() + 1)) - set(years.tolist())):
         raise InputError(

@@ -12,6 +12,8 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
+from ..contracts.declare import Kind
+from ..contracts.policy import Policy
 from ..contracts.product import Product
 from ..contracts.sim import NEVER, Sim
 from .simpy_runner import CheckedSim, SimpyRunner, Simulation
@@ -19,6 +21,7 @@ from .traced import Tracer
 
 _FRAMEWORK = "projector.basis."
 _OF_THE_ECONOMY = ("interest_rate", "interest_return", "discount", "read", "uniform", "normal", "draw")
+_OF_COVER = (Policy.cover, Policy.while_covered)
 
 
 @attrs.frozen
@@ -79,6 +82,7 @@ class Turn:
     before: dict[str, Any] = attrs.Factory(dict)
     after: dict[str, Any] = attrs.Factory(dict)
     postings: list[dict[str, Any]] = attrs.Factory(list)
+    posted_for: dict[int, int] = attrs.Factory(dict)  # the rider, by the place among the postings
 
 
 class WatchingRunner(SimpyRunner):
@@ -148,10 +152,12 @@ class WatchingRunner(SimpyRunner):
         return object.__new__(type(cls.__name__, (cls,), {"__slots__": (), "__getattribute__": attribute}))
 
     def watch(self, owner: Any, product: Product, address: Address) -> None:
-        """Have a contract or a rider report each assumption that is read from it."""
+        """Have a contract or a rider report each assumption that is read from it, and its share of cover."""
 
         def attribute(watched: Any, name: str) -> Any:
             value = object.__getattribute__(watched, name)
+            if inspect.ismethod(value) and value.__func__ in _OF_COVER:
+                return self.called(Address(("",)), None, value, True)
             return self.seen(address / name, value) if name in product.assumptions else value
 
         owner.__class__ = type(product.name, (type(owner),), {"__slots__": (), "__getattribute__": attribute})
@@ -179,6 +185,19 @@ class _WatchedSim(CheckedSim):
         return self._runner.observer.called(
             Address(("",)), None, getattr(CheckedSim, name).__get__(self), True
         )
+
+    def share_with(self, rider: Any) -> float:
+        share, reads = super().share_with(rider), self._runner.observer.reads
+        if reads is not None and self.scenario:
+            row = self._attachment_of(rider).row
+            reads.append(Read(Address(("",)), share, None, "share_with", {"rider": self.rider_ids[row]}))
+        return share
+
+    def post_for(self, rider: Any, kind: Kind, amount: float) -> None:
+        place = len(self.rows)
+        super().post_for(rider, kind, amount)
+        if len(self.rows) > place:
+            self._runner.observer.turns[-1].posted_for[place] = self._attachment_of(rider).row
 
     @property
     def has_ended(self) -> bool:

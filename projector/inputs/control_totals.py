@@ -11,18 +11,19 @@ from ..tables.numbers import Vector
 from .policies import Policies
 from .riders import Riders
 
-_SKIPPED = "bad row"
+_SKIPPED, _RIDERS = "bad row", "riders"
 
 
 def control_totals(product: Product, policies: Policies, riders: Riders | None) -> list[dict[str, Any]]:
     """A book's rows, policies, sums assured and yearly premiums by status, with the rows left out.
 
+    The riders' premiums have a line of their own, to set against their file.
     An amount is None where the file does not give it.
     """
     totals: dict[tuple[str, bool], Vector] = {}
     for valued, chunks in ((True, policies.chunks), (False, policies.left_out)):
         for frame in chunks:
-            amounts = _amounts(frame, product, riders if valued else None)
+            amounts = _amounts(frame, product)
             status = frame["status"].array if "status" in frame else None
             if not isinstance(status, pd.Categorical):
                 status = pd.Categorical.from_codes(np.zeros(len(frame), np.int8), pd.Index(["active"]))
@@ -30,6 +31,9 @@ def control_totals(product: Product, policies: Policies, riders: Riders | None) 
                 key, rows = (str(status.categories[code]), valued), status.codes == code
                 sums = np.array([_sum(each if rows.all() else each[rows]) for each in amounts])
                 totals[key] = np.array(list(map(_sum, np.c_[totals.get(key, sums * np.nan), sums])))
+        if valued and riders is not None and _have_premiums(product, riders):
+            theirs = np.array([_riders_premium(frame, riders) for frame in chunks])
+            totals[_RIDERS, True] = np.array([0, np.nan, np.nan, _sum(theirs)])
     if skipped := len({problem.row for problem in policies.problems.found}):
         totals[_SKIPPED, False] = np.array([skipped, np.nan, np.nan, np.nan])
     return [
@@ -46,20 +50,31 @@ def _sum(values: Vector) -> float:
     return np.nan if np.isnan(values).all() else float(np.nansum(values))
 
 
-def _amounts(frame: pd.DataFrame, product: Product, riders: Riders | None) -> list[Vector]:
+def _have_premiums(product: Product, riders: Riders) -> bool:
+    given = "premium" in riders.headers and riders.blank["premium"].dtype == float
+    return given and issubclass(product.cls, Policy)
+
+
+def _a_year(frame: pd.DataFrame, instalments: Vector) -> Vector:
+    every = frame["premium_every"].to_numpy()
+    return np.asarray(instalments * 12 / np.where(every > 0, every, np.inf))
+
+
+def _riders_premium(frame: pd.DataFrame, riders: Riders) -> float:
+    rows, starts = riders.of(frame)
+    owners = np.repeat(np.arange(len(frame)), np.diff(starts))
+    theirs = np.bincount(owners, np.nan_to_num(rows["premium"].to_numpy()), len(frame)).astype(float)
+    return _sum(frame["count"].to_numpy() * _a_year(frame, theirs))
+
+
+def _amounts(frame: pd.DataFrame, product: Product) -> list[Vector]:
     numbers = {
         each.name: frame[each.name].to_numpy() for each in product.columns if each.shape.kind == "float"
     }
     count, missing = frame["count"].to_numpy(), np.full(len(frame), np.nan)
-    premium, yearly = numbers.get("premium"), missing
-    if riders is not None and "premium" in riders.headers and riders.blank["premium"].dtype == float:
-        rows, starts = riders.of(frame)
-        owners = np.repeat(np.arange(len(frame)), np.diff(starts))
-        theirs = np.bincount(owners, np.nan_to_num(rows["premium"].to_numpy()), len(frame))
-        premium = theirs if premium is None else theirs + np.nan_to_num(premium)
-    if premium is not None and issubclass(product.cls, Policy):
-        every = frame["premium_every"].to_numpy()
-        yearly = premium * 12 / np.where(every > 0, every, np.inf)
+    yearly = missing
+    if "premium" in numbers and issubclass(product.cls, Policy):
+        yearly = _a_year(frame, numbers["premium"])
     elif premiums := [name for name in numbers if name.endswith("_premium") and "single" not in name]:
         # Such as `annual_premium`, or one for each of a yearly policy's covers.
         yearly = np.sum([numbers[name] * (12 if "month" in name else 1) for name in premiums], axis=0)

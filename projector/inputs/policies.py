@@ -14,7 +14,7 @@ from ..tables.cells import split_unit
 from ..tables.heading import named
 from ..tables.problems import Problem, Problems
 from ..tables.reader import Content, read_chunks
-from ..tables.spec import FileSpec
+from ..tables.spec import FileSpec, with_sheet
 from ..tables.table import Table
 from .joins import Join, read_joined
 from .policy_columns import AS_WRITTEN, PolicyColumns
@@ -87,7 +87,7 @@ def read_policies(
     joins: Sequence[Join] = (),
 ) -> Policies:
     """Read every row. With `keep_all`, each fault keeps its message, as skipping bad rows needs."""
-    problems, chunks = Problems(source, keep_all), Chunks()
+    problems, chunks = Problems(with_sheet(source, spec.sheet), keep_all), Chunks()
     keys: list[NDArray[np.int64]] = []
     bad_ids: dict[int, str] = {}
     ended = Chunks()

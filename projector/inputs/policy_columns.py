@@ -20,6 +20,7 @@ from ..tables.numbers import Between
 from ..tables.table import Table, bad_rows, cells_of, decimal_mark, unit_of
 from ..tables.watching import watched_by
 from .currency import Currency
+from .mixed_units import doubt_units
 from .policy_calendar import (
     Warn,
     absent,
@@ -103,6 +104,10 @@ class PolicyColumns:
         warn_of_contradictions(table, self.matched, typed, self.today, self.warn)
         typed |= {name: table.texts(header) for name, header in self.others.items()}
         amounts = [each.name for each in self.columns if each.shape.kind == "float"]
+        terms: Any = typed if self.owners is None else self.owners.loc[table.rows]
+        every = np.asarray(terms.get("premium_every", 1))
+        given = {each: typed[each] for each in amounts if each in self.headers}
+        doubt_units(table, self.headers, given, every, self.warn)
         stated = self.matched.stated(table, "currency")
         self.currency.read(
             table,

@@ -21,7 +21,7 @@ from ..notes import note, progress
 from ..tables.cells import plain
 from ..tables.problems import Problems
 from ..tables.reader import Content, read_chunks
-from ..tables.spec import ROWS_IN_A_CHUNK, FileSpec
+from ..tables.spec import ROWS_IN_A_CHUNK, FileSpec, with_sheet
 from ..tables.table import Table, bad_rows
 from .joins import Join, read_joined
 from .policies import Policies
@@ -52,7 +52,7 @@ class RiderReader:
 
     def read(self, content: Content, spec: FileSpec) -> Riders:
         """Read every row, and match it to its policy."""
-        problems, owners = Problems(self.source, self.keep_all), self._owners()
+        problems, owners = Problems(with_sheet(self.source, spec.sheet), self.keep_all), self._owners()
         if isinstance(content, pd.DataFrame) and content.empty:
             names = dict.fromkeys([RIDER_ID, OWNER, *(each.name for each in self.columns.product.columns)])
             blank = content.reindex(columns=list(names | dict.fromkeys(content))).drop(
@@ -83,7 +83,7 @@ class RiderReader:
             frame, in_force = rows.in_force, np.searchsorted(table.rows, rows.in_force.index)
             ids, places, left_out = ids[in_force], places[in_force], left_out + len(whole) - len(frame)
             table = table.take(np.isin(table.rows, frame.index))
-            self._refuse_orphans(table, header, ids, (places < 0) & (ids != ""))
+            self._refuse_orphans(table, header, ids, (places < 0) & (ids != ""), owners.index)
             bad, owner = rows.bad | bad_rows(table) | (places < 0), owners[OWNER].to_numpy()[places]
             if self.keep_all or len(bad_ids) < 10_000:
                 bad_ids.update(zip(frame.index[bad].tolist(), ids[bad], strict=True))
@@ -130,13 +130,17 @@ class RiderReader:
         return owners.set_axis(pd.Index(owners.pop("policy_id"), dtype=object))
 
     def _refuse_orphans(
-        self, table: Table, header: str, ids: NDArray[Any], orphans: NDArray[np.bool_]
+        self, table: Table, header: str, ids: NDArray[Any], orphans: NDArray[np.bool_], known: Iterable[str]
     ) -> None:
-        table.refuse(
-            orphans,
-            header,
-            lambda at: f"{self.policies.source} has no policy `{ids[at]}`; add it, or take this row out",
-        )
+        padded = {each.lstrip("0"): each for each in known} if orphans.any() else {}
+
+        def message(at: int) -> str:
+            lacks = f"{self.policies.source} has no policy `{ids[at]}`"
+            if alike := padded.get(ids[at].lstrip("0")):
+                return f"{lacks}; ids are text, and look like `{alike}`, so give both files the same zeros"
+            return f"{lacks}; add it, or take this row out"
+
+        table.refuse(orphans, header, message)
 
     def _in_years(self, table: Table, places: NDArray[np.intp]) -> Table:
         """Terms such as `80세만기`, `전기납` or a maturity date as years, on the policy's calendar."""

@@ -16,6 +16,7 @@ from ..inputs.run_file import Run, Source, build_run, contents_of, replaced
 from ..notes import collected
 from ..tables.findings import Findings
 from ..tables.numbers import Between
+from ..tables.spec import with_sheet
 from ..tables.watching import Seen, Watch, watched_by
 from .preparing import PreparedBook, prepare
 
@@ -66,7 +67,7 @@ def _summary(totals: pd.DataFrame, columns: pd.DataFrame, warnings: int) -> list
 
 
 def _name(seen: Seen) -> str:
-    return f"{seen.source}, sheet {seen.sheet}" if seen.sheet else seen.source
+    return with_sheet(seen.source, seen.sheet)
 
 
 def _files(runs: list[Run], watch: Watch) -> pd.DataFrame:
@@ -95,7 +96,7 @@ def _columns(books: list[PreparedBook], watch: Watch) -> pd.DataFrame:
                 rows += ({"book": book.name} | row for row in _of_rows(reader, chunks, files, watch))
                 described.update(reader.files)
     for seen in (seen for key, seen in watch.tables.items() if key not in described):
-        asked = watch.asked[seen.source]
+        asked = watch.asked[_name(seen)]
         for header, unit in seen.units.items():
             feeds = (asked[header] or "values") if header in asked else ""
             rows.append(_row(seen, header, feeds, unit, "" if feeds else "unused"))
@@ -117,7 +118,7 @@ def _of_rows(
     for seen in files:
         for header, stated in seen.units.items():
             name, remark = fed.get(header, ""), ""
-            if seen is not files[0] and header not in reader.joined.get(seen.source, ()):
+            if seen is not files[0] and header not in reader.joined.get(_name(seen), ()):
                 name, remark = "", "a key of the join"
             elif header in matched.ignored:
                 remark = "ignored"
@@ -151,7 +152,7 @@ def _derived(reader: PolicyColumns, name: str) -> tuple[str, str]:
 
 
 def _other_use(reader: PolicyColumns, header: str, files: list[Seen], watch: Watch) -> str:
-    name = watch.asked[files[0].source].get(header)
+    name = (watch.asked[_name(files[0])] | watch.asked[files[0].source]).get(header)
     if name is None:
         return "unused"
     return "the group" if name == reader.group else "used by other inputs"

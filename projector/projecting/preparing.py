@@ -15,6 +15,7 @@ from ..inputs.book import Book
 from ..inputs.policies import Policies
 from ..inputs.run_file import Run, contents_of, in_file
 from ..notes import collected, note
+from .yearly_for_monthly import doubt_yearly_chances
 
 
 @attrs.frozen(eq=False)
@@ -122,6 +123,7 @@ def _check_kinds(run: Run) -> None:
 
 def _prepared(run: Run, book: Book, by_scenario: bool, traced: bool) -> PreparedBook:
     policies = book.policies()
+    doubt_yearly_chances(book.product)
     plan = attrs.evolve(plan_of(run, book, policies.source), by_scenario=by_scenario, traced=traced)
     if plan.shared and not plan.sampled:
         raise SharedBudgetError(

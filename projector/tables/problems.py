@@ -1,6 +1,6 @@
 """Bad rows, gathered so that they are reported together."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 import attrs
@@ -9,6 +9,7 @@ from ..errors import InputError
 
 _SHOWN = 50
 _SHOWN_OF_A_COLUMN = 15
+_ALIKE = 3  # more rows than this with the same fault share a line
 
 
 @attrs.frozen(order=True)
@@ -44,12 +45,23 @@ class Problems:
         total = self.counts.total()
         if not total:
             return
-        lines, shown = [], Counter[str]()
-        for problem in sorted(self.found):
-            if total <= _SHOWN or shown[problem.column] < _SHOWN_OF_A_COLUMN:
-                shown[problem.column] += 1
+        alike = defaultdict[tuple[str, str], list[int]](list)
+        for problem in (found := sorted(self.found)):
+            alike[problem.column, problem.message].append(problem.row)
+        lines, written, shown = [], Counter[str](), Counter[str]()
+        for problem in found:
+            rows = alike[problem.column, problem.message]
+            others = rows[1:] if len(rows) > _ALIKE else []
+            if others and problem.row != rows[0]:
+                continue
+            if total <= _SHOWN or written[problem.column] < _SHOWN_OF_A_COLUMN:
+                written[problem.column] += 1
+                shown[problem.column] += 1 + len(others)
                 where = f", column `{problem.column}`" if problem.column else ""
                 line = f"{self.source}, row {problem.row}{where}: {problem.message}."
+                if others:
+                    line += f" Likewise rows {', '.join(map(str, others[:_SHOWN_OF_A_COLUMN]))}"
+                    line += f" and {len(rest):,} more." if (rest := others[_SHOWN_OF_A_COLUMN:]) else "."
                 lines.append(line.replace("\n", "\\n"))
         for column, more in (self.counts - shown).items():
             lines.append(f"… and {more:,} more{f' in column `{column}`' if column else ''}.")

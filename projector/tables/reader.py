@@ -22,7 +22,7 @@ from .furniture import furniture
 from .heading import Header
 from .naming import as_set
 from .problems import Problems
-from .spec import Chunk, FileSpec, Opened, skipped, unskipped
+from .spec import Chunk, FileSpec, Opened, skipped, unskipped, with_sheet
 from .table import Table, all_cells, without_columns
 from .typed import SQLITE, open_frame, open_parquet, open_sqlite
 from .units import mentions_unit, unit_in
@@ -47,15 +47,16 @@ def read_chunks(
     The format is told by the content, never by the name. `expected` names help to find the header and the
     sheet. The columns that are `numeric` may be parsed at once, which is faster.
     """
+    name = with_sheet(source, spec.sheet)
     with contextlib.ExitStack() as stack:
         try:
             opened = _open(content, source, spec, set(map(plain, (*expected, *spec.columns.values()))), stack)
-            headers = as_set(opened.headers, source, spec)
+            headers = as_set(opened.headers, name, spec)
             units = {each.name: each.unit.text for each in headers}
             seen = Seen(
                 source, spec.sheet, units, {each.name: each.written for each in headers if each.written}
             )
-            tidier = _Tidier(attrs.evolve(opened, headers=headers), source, spec, problems, opening(seen))
+            tidier = _Tidier(attrs.evolve(opened, headers=headers), name, spec, problems, opening(seen))
             chunks = opened.chunks(list(map(numeric, headers)))
             for chunk in stack.enter_context(contextlib.closing(_one_ahead(chunks))):
                 if len(table := tidier.table(chunk)):
@@ -65,7 +66,7 @@ def read_chunks(
         except OSError as error:
             raise InputError(unreadable(content, source, error)) from None
     if not seen.rows:
-        raise InputError(f"{source} has a header but no rows. Add a row for each entry.")
+        raise InputError(f"{name} has a header but no rows. Add a row for each entry.")
 
 
 def _one_ahead(chunks: Iterator[Chunk]) -> Generator[Chunk, None, None]:

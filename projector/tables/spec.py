@@ -45,6 +45,11 @@ class FileSpec:
     units: dict[str, str] | None = None
 
 
+def with_sheet(file: str, sheet: object) -> str:
+    """A table's name in messages."""
+    return f"{file}, sheet {sheet}" if sheet else file
+
+
 def skipped(spec: FileSpec, rows: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Which of these row numbers `skip_rows` names."""
     unwanted = np.zeros(len(rows), bool)

@@ -193,7 +193,13 @@ class Table:
         self.refuse(huge, header, lambda at: f"{values[at]:g} is too large; check the value")
         values[huge] = np.nan
         outside = (values < bounds.low) | (values > bounds.high)
-        self.refuse(outside, header, lambda at: bounds.complaint(values[at]))
+        percent = ", or for the whole column put (%) in its header or under `units`" * (not power)
+
+        def complaint(at: int) -> str:
+            words = bounds.complaint(values[at])
+            return words + percent * ("% is meant" in words)
+
+        self.refuse(outside, header, complaint)
         if whole:
             broken = (np.floor(values) < values) & ~outside
             self.refuse(broken, header, lambda at: f"{values[at]:g} is not a whole number; round it")

@@ -125,7 +125,7 @@ event = { name = "lapse", month = 12, chance = 0.3 }
     assert steps == pytest.approx([rate, rate * 0.8, rate * 0.8 * 0.99, yearly, 1 - (1 - yearly) ** (1 / 12)])
     assert values["discount factor"] == pytest.approx(1 / 1.03)
     lapses, details = figures(lines, "lapse")
-    assert details["table rate"] == "lapse.csv; sex = F; year 2"
+    assert details["table rate"] == "lapse.csv; sex = F; year 2 (the table's 1, its last, which repeats)"
     assert lapses["weight before"] == pytest.approx(values["weight before"] * (1 - values["chance"]))
     assert (lapses["what-if"], lapses["chance"]) == pytest.approx((0.3, 1 - 0.7 * 0.9 ** (1 / 12)))
     expense = lines[lines["name"] == "maintenance_expense"]
