@@ -94,8 +94,10 @@ def _lines(life: Replayed, turn: Turn, riders: list[str], rates: str) -> Iterato
             path = life.prepared.plan.economy.paths(np.array([turn.scenario]), turn.month + 2)["discount"]
             factor = within_month(path[0], at)[turn.month]
             month = turn.month + at
-            spot = f", a spot rate of {100 * spot_rates(factor, month / 12):.6g}%; {rates}" if month else ""
-            yield Line("discount factor", row["kind"], factor, f"at month {month:g}{spot}")
+            detail = f"at month {month:g}"
+            if month:
+                detail += f", a spot rate of {100 * spot_rates(factor, np.array(month / 12)):.6g}%; {rates}"
+            yield Line("discount factor", row["kind"], factor, detail)
             yield Line(
                 "present value", row["kind"], row["present_value"], "amount × weight × discount factor"
             )
@@ -148,8 +150,8 @@ def _shares(read: Read) -> list[Line]:
     whole = read.arguments["chance"]
     if read.result == whole or not 0.0 < whole < 1.0:
         return []
-    # 1 − (1 − q) ^ share leaves the share known only to about nine places.
-    share = round(math.log1p(-read.result) / math.log1p(-whole), 9)
+    # 1 − (1 − q) ^ share leaves the share known only to about ten places.
+    share = round(math.log1p(-read.result) / math.log1p(-whole), 10)
     return [
         Line("covered share", read.method, share, covered),
         Line("covered rate", read.method, read.result, f"1 − (1 − {whole:.10g}) ^ covered share"),
