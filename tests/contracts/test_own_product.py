@@ -70,7 +70,7 @@ def test_the_machine_code_is_cached_and_a_damaged_cache_is_rebuilt(mine, command
 
     assert compiles()
     assert not compiles()
-    (kernel,) = Path("cache").iterdir()
+    (kernel,) = Path("cache").glob("*.kernel")
     kernel.write_bytes(kernel.read_bytes()[:-100])
     assert compiles()
 

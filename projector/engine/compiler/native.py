@@ -11,6 +11,7 @@ import json
 import os
 import sys
 import tempfile
+import zlib
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
@@ -121,7 +122,7 @@ def load_kernel(key: str, build: Callable[[], Module], lanes: int = 0) -> Kernel
     path = cache_folder() / f"{key}-{lanes}.kernel"
     stored = _read(path)
     if stored is None:
-        module = build()
+        module = _module(key, build, lanes)
         try:
             stored = assemble(module.text, module.entry, lanes)
         except NotInLanes:
@@ -141,6 +142,18 @@ def load_kernel(key: str, build: Callable[[], Module], lanes: int = 0) -> Kernel
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     return Kernel(engine, _CALL(engine.get_function_address(ENTRY)))
+
+
+def _module(key: str, build: Callable[[], Module], lanes: int) -> Module:
+    """The text is most of a compile, so that of the scalar kernel is kept for the one in lanes."""
+    path = cache_folder() / f"{key}.text"
+    if lanes and (kept := _read(path)):
+        (entry,), text = kept
+        return Module(zlib.decompress(text).decode(), entry, True)
+    module = build()
+    if module.portable:
+        _write(path, [module.entry], zlib.compress(module.text.encode(), 1))
+    return module
 
 
 def _read(path: Path) -> tuple[list[str], bytes] | None:
