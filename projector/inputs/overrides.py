@@ -87,6 +87,6 @@ def plain_values(value: Any, files: dict[str, bytes], key: str = "", depth: int 
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _number(value: float) -> str:
+def _number(value: object) -> str:
     """A whole number has no decimals, as in a workbook, so that it can stand for a flag or a code."""
     return str(value).removesuffix(".0")
