@@ -79,7 +79,9 @@ def trail(
 
 def worked(explained: pd.DataFrame) -> str:
     """An explanation for a terminal: a paragraph for each turn, with enough digits to check it by hand."""
-    table = explained.assign(value=["" if pd.isna(each) else f"{each:,.10g}" for each in explained["value"]])
+    table = explained.assign(
+        value=["" if pd.isna(each) else f"{each + 0.0:,.10g}" for each in explained["value"]]
+    )
     table = table.assign(**{str(key): formatted(table[key]) for key in table if key != "turn"})
     figures = table[table["item"] != "source"]
     item, name, value = (max(map(cell_len, figures[key])) for key in ("item", "name", "value"))
