@@ -48,6 +48,7 @@ def write_book(folder, size, space):
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     sample = space.model_point_table.rename(columns=NAMES).assign(premium=space.premium_pp())
+    rates = space.premium_table.reindex(pd.MultiIndex.from_frame(sample[["issue_age", "term"]])).to_numpy()
     random = np.random.default_rng(1)
     with (folder / "policies.csv").open("w", newline="") as file:
         for again, first in enumerate(range(0, size, len(sample))):
@@ -55,6 +56,7 @@ def write_book(folder, size, space):
             if again:
                 rows["duration"] = rows.groupby("term")["duration"].transform(random.permutation)
                 rows["sum_assured"] += again
+                rows["premium"] = np.around(rows["sum_assured"] * rates, 2)  # lifelib works out its own
             rows.head(size - first).to_csv(file, header=not again, lineterminator="\n")
     space.mort_table.add_prefix("dur_").rename_axis("age").to_csv(folder / "mortality.csv")
     space.disc_rate_ann.rename("spot").rename_axis("year").to_csv(folder / "spot.csv")
