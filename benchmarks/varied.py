@@ -19,7 +19,7 @@ def varied(run, book, size, sample=None):
     """
     rows = run.policies(book).iloc[:sample]
     rows = rows.iloc[np.arange(size) % len(rows)].reset_index(drop=True)
-    factors = 1 + 0.1 * np.random.default_rng(1).permutation(size) / size
+    factors = 1 + 0.1 * np.random.default_rng(1).random(size)
     policies, riders = _scaled(rows, factors).assign(policy_id=rows.index), None
     whole = policies.drop(columns="policy_id")
     if any(field.metadata.get("role") == "riders" for field in attrs.fields(run.products[book])):
