@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ...contracts.calendars import Attachment, Floats, Ints
 from ...contracts.product import Product
 from ...contracts.shapes import Native, Shape, shapes_of
+from ...errors import ProductError
 
 Words = NDArray[np.int64]
 
@@ -185,6 +186,11 @@ def _write(layout: Layout, values: Any, packed: Packed, origin: int) -> None:
             words[at] = slot.shape.options.index(value)
         elif kind in ("int", "bool"):
             words[at] = value
+            if words[at] != value:
+                raise ProductError(
+                    f"`{slot.name}` of {layout.cls.__name__} holds {value!r}, which is no {kind}, and "
+                    "compiled code would cut it short. Declare it as a float, or round it."
+                )
         else:
             element = {"ints": np.int64, "keys": np.uint64}.get(kind, np.float64)
             array = np.ascontiguousarray(value, element)
