@@ -38,7 +38,7 @@ def main() -> None:
     """Run the command line. A fault in the input ends in a message, not a traceback."""
     # Threads for linear algebra cost start-up time, and take cores from the projection.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(100_000)  # imports and ledger rows make many objects, and little garbage
+    gc.set_threshold(300_000)  # imports make over 100,000 objects, and little garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

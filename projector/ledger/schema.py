@@ -5,6 +5,7 @@ The rules that a change to the schema must keep are at the top of that file.
 
 import contextlib
 import functools
+import re
 import sqlite3
 from pathlib import Path
 
@@ -77,6 +78,22 @@ def migrate(database: Database) -> None:
             database.execute(sql)
     database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     database.execute(f"PRAGMA user_version = {FORMAT}")
+
+
+def narrow(connection: sqlite3.Connection, table: str, slots: int) -> None:
+    """Declare only the first `slots` of a table's columns of values; with `limits.KINDS`, all of them again.
+
+    This is for a staged file alone, and for speed: a row that ends early takes a quarter less time and space.
+    It later reads as NULL in the other columns, as it would after ADD COLUMN, which scans a STRICT table.
+    """
+    sql = re.sub(r",\s+v(\d+) REAL", lambda found: found[0] * (int(found[1]) < slots), tables()[table].sql)
+    connection.execute("PRAGMA writable_schema = ON")
+    try:
+        connection.execute("UPDATE sqlite_schema SET sql = ? WHERE name = ?", (sql, table))
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode != sqlite3.SQLITE_ERROR:  # some builds forbid it, and keep whole rows
+            raise
+    connection.execute("PRAGMA writable_schema = RESET")
 
 
 def show_as_current(database: Database) -> None:

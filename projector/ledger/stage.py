@@ -15,12 +15,13 @@ from pathlib import Path
 
 from sqlite_utils import Database
 
+from .. import limits
 from ..errors import LedgerError
 from ..inputs.run_file import Run
 from ..projecting.preparing import PreparedBook
 from .database import address, connect, is_ledger, reading, unwritable, writing
 from .removal import check_unused, family, remove_runs
-from .schema import migrate, tables
+from .schema import migrate, narrow, tables
 from .writer import RunWriter, StoredRows
 
 BASE = "base"
@@ -41,6 +42,13 @@ class Stage:
             raise LedgerError(f"Two runs are both called `{part}`. Rename the what-if.")
         self.parts[part] = RunWriter(self.database, run, books, uuid.uuid4().hex, self.events, self._stored)
         return self.parts[part]
+
+    def seal(self) -> None:
+        """Complete the file. No run may be added afterwards."""
+        for table in self._stored.slots:
+            narrow(self.database.conn, table, limits.KINDS)
+        for writer in self.parts.values():
+            writer.seal()
 
     def name_runs(self, name: str) -> None:
         """Give the runs their final names."""
@@ -81,8 +89,7 @@ def staging(
             stage = Stage(staged, events)
             yield stage
             if stage.parts:
-                for writer in stage.parts.values():
-                    writer.seal()
+                stage.seal()
                 stage.name_runs(name or default)
                 connection.execute("COMMIT")
                 if not _become(scratch, target):

@@ -28,6 +28,7 @@ from ..tables.dates import month_dates
 from ..tables.numbers import Vector
 from ..version import VERSION
 from .digests import ColumnDigest, bulk_columns, economy_sample, sha256, small_digests
+from .schema import narrow
 
 _VARIABLES = 999  # in one statement; the least that any SQLite allows
 
@@ -55,6 +56,7 @@ class StoredRows:
         WeakKeyDictionary
     )  # digest, start
     totals: WeakKeyDictionary[Policies, list[dict[str, Any]]] = attrs.Factory(WeakKeyDictionary)
+    slots: dict[str, int] = attrs.Factory(dict)  # to which each long table is narrowed until the runs land
 
 
 class RunWriter:
@@ -191,6 +193,9 @@ class RunWriter:
 
         Binding is most of the cost, so the book, a blank label and riders' zeros go into the SQL.
         """
+        if values.shape[1] > self._stored.slots.get(table, -1):
+            self._stored.slots[table] = values.shape[1]
+            narrow(self.connection, table, values.shape[1])
         book.digests[table].update([*keys, *values.T])
         columns = dict(zip(bulk_columns(table, values.shape[1]), [*keys, *values.T], strict=True))
         fixed = {} if table == "policies" else {"book": str(book.id)}
@@ -200,7 +205,8 @@ class RunWriter:
             fixed["label"] = "''"
         columns = {name: cells for name, cells in columns.items() if name not in fixed}
         width = len(columns)
-        head = f"INSERT INTO {table} ({', '.join([*fixed, *columns])}) VALUES "
+        # A stage that fails is thrown away, so SQLite need not be ready to undo a statement.
+        head = f"INSERT OR FAIL INTO {table} ({', '.join([*fixed, *columns])}) VALUES "
         row = f"({', '.join([*fixed.values(), *'?' * width])})"
 
         def cells(start: int, stop: int, step: int) -> Iterator[list[Any]]:

@@ -12,7 +12,7 @@ from support.books import write_book
 
 import projector
 from projector import LedgerError
-from projector.ledger import database
+from projector.ledger import database, schema
 from projector.ledger.reader import open_ledger
 
 LEDGER = "ledger.db"
@@ -74,6 +74,28 @@ def test_a_landing_that_waits_says_so_keeps_no_reader_out_and_stops_on_ctrl_c():
 )
 def test_no_address_names_a_host(path, address):
     assert database.address(path, "mode=rw") == address
+
+
+def test_rows_that_end_early_land_in_whole_tables():
+    projector.run(write_book())
+    with contextlib.closing(sqlite3.connect(LEDGER)) as connection:
+        declared = dict(connection.execute("SELECT name, sql FROM sqlite_schema WHERE type = 'table'"))
+        assert declared == {name: table.sql for name, table in schema.tables().items()}
+        assert connection.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+        assert connection.execute("SELECT count(v3), count(v4), count(v31) FROM policies").fetchone() == (
+            4,
+            0,
+            0,
+        )
+
+
+@pytest.mark.parametrize(("answer", "columns"), [(sqlite3.SQLITE_OK, 5), (sqlite3.SQLITE_IGNORE, 35)])
+def test_a_table_is_narrowed_only_if_sqlite_allows_it(answer, columns):
+    with contextlib.closing(sqlite3.connect("staged.db", isolation_level=None)) as connection:
+        connection.execute(schema.tables()["policies"].sql)
+        connection.set_authorizer(lambda action, *_: answer * (action == sqlite3.SQLITE_PRAGMA))
+        schema.narrow(connection, "policies", 2)
+        assert len(connection.execute("SELECT * FROM policies").description) == columns
 
 
 def test_an_old_sqlite_is_named_and_the_ledger_is_not_called_damaged(monkeypatch):
