@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..tables.cells import SEXES, plain
+from ..tables.distinct import factorized
 from ..tables.table import Table, without_columns
 
 Ints = NDArray[np.int64]
@@ -28,7 +29,7 @@ def banded(header: str) -> str | None:
 
 def key_texts(table: Table, header: str) -> NDArray[np.object_]:
     """A column of codes in the form in which they are compared: `1.0` is `1`, and `남` is `M`."""
-    codes, texts = pd.factorize(table.texts(header))
+    codes, texts = factorized(table.texts(header))
     sexes = SEXES if plain(header).endswith(("sex", "gender", "성별")) else {}
     forms = [found[1] if (found := _WHOLE.fullmatch(text)) else text for text in texts]
     return np.array([sexes.get(plain(text), text) for text in forms], object)[codes]
@@ -47,7 +48,7 @@ def combinations(columns: Sequence[NDArray[Any]], size: int) -> tuple[Ints, Ints
     if not columns:
         return codes, codes[:1].copy()
     for column in columns:
-        own, distinct = pd.factorize(column)
+        own, distinct = factorized(column)
         codes = pd.factorize(codes * (len(distinct) + 1) + own + 1)[0].astype(np.int64, copy=False)
     # Codes are given in order of appearance, so a new one is a new maximum.
     return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))

@@ -17,7 +17,7 @@ from ..tables.reader import Content, read_chunks
 from ..tables.spec import FileSpec, with_sheet
 from ..tables.table import Table
 from .joins import Join, read_joined
-from .policy_columns import AS_WRITTEN, PolicyColumns
+from .policy_columns import AS_WRITTEN, PolicyColumns, id_lines
 from .policy_store import Chunks
 
 
@@ -88,7 +88,8 @@ def read_policies(
 ) -> Policies:
     """Read every row. With `keep_all`, each fault keeps its message, as skipping bad rows needs."""
     problems, chunks = Problems(with_sheet(source, spec.sheet), keep_all), Chunks()
-    keys: list[NDArray[np.int64]] = []
+    keys: list[NDArray[np.int64]] = []  # none are needed so long as the ids ascend
+    last = np.zeros(0, object)
     bad_ids: dict[int, str] = {}
     ended = Chunks()
     ended_ids: list[str] = []
@@ -103,9 +104,12 @@ def read_policies(
             if keep_all or len(bad_ids) < 10_000:
                 bad_ids.update(zip(frame.index[bad].tolist(), ids[bad], strict=True))
             frame, ids = frame[~bad], ids[~bad]
-        keys.append(_hashes(ids.tolist()))
+        if keys or bad.any() or not _ascend(np.concatenate([last, ids])):
+            keys = keys or [_hashes(each["policy_id"].tolist()) for each in chunks]
+            keys.append(_hashes(ids.tolist()))
+        last = ids[-1:] if len(ids) else last
         chunks.append(frame)
-        if len(keys) > 1:
+        if len(chunks) > 1:
             progress(f"Reading {source}", chunks.size, None)
     if ended.size:
         if not chunks.size and not problems.found:
@@ -114,8 +118,14 @@ def read_policies(
             )
         log.info("%s: leaving out the rows that are not in force, %s in all.", source, f"{ended.size:,}")
     policies = Policies(source, chunks, problems, columns.headers, bad_ids, ended, columns, ended_ids)
-    repeats = _repeats(policies, np.concatenate(keys))
+    repeats = _repeats(policies, np.concatenate(keys)) if keys else []
     return policies.without(repeats, problems) if repeats else policies
+
+
+def _ascend(ids: NDArray[np.object_]) -> bool:
+    """Whether each id is longer than the one before, or as long and later, as in a sorted extract."""
+    growth = np.diff(id_lines(ids)[1])
+    return bool(((growth > 0) | ((growth == 0) & (ids[1:] > ids[:-1]))).all())
 
 
 def _hashes(ids: Collection[str]) -> NDArray[np.int64]:

@@ -40,7 +40,7 @@ AS_WRITTEN = " (as written)"
 _ID = Column("policy_id", Shape("text"), attrs.NOTHING)
 _COUNT = Column("count", Shape("float", bounds=Between(0)), 1.0)
 _PERIODS = {None: "one instalment", 0: "a single premium", 1: "for a month", 12: "for a year"}
-_PLAIN_BYTES = bytes(set(range(33, 127)) - set(b'+"'))
+_PLAIN_BYTES = bytes({ord("\n"), *range(33, 127)} - set(b'+"'))
 _MANGLED_ID = re.compile(r"\d(\.\d+)?[eE]\+\d\d")
 
 
@@ -298,18 +298,26 @@ def _unit(name: str) -> str:
     return "years" if name.endswith(("term", "years", "service")) else ""
 
 
-def _all_plain(ids: list[Any]) -> bool:
+def id_lines(ids: NDArray[Any]) -> tuple[bytes, NDArray[np.intp]]:
+    """Ids as lines of UTF-8, and the length of each line. This is several times as fast as `len` of each."""
+    lines = "\n".join(ids.tolist()).encode()
+    ends = np.flatnonzero(np.frombuffer(lines, np.uint8) == ord("\n"))
+    return lines, np.diff(ends, prepend=-1, append=len(lines)) - 1
+
+
+def _all_plain(ids: NDArray[Any]) -> bool:
     """Whether no id needs a closer look, as in most files."""
     try:
-        odd = "".join(ids).encode().translate(None, _PLAIN_BYTES)
+        lines, lengths = id_lines(ids)
     except (TypeError, UnicodeError):
         return False
-    return not odd and all(ids) and max(map(len, ids), default=0) <= limits.ID_LENGTH
+    fit = len(lengths) == len(ids) and lengths.min() > 0 and lengths.max() <= limits.ID_LENGTH
+    return bool(fit and re.fullmatch("[가-힣]*", lines.translate(None, _PLAIN_BYTES).decode()))
 
 
 def _ids(table: Table, header: str) -> NDArray[np.object_]:
     ids = cells_of(table, header)
-    if _all_plain(ids.tolist()):
+    if not len(ids) or _all_plain(ids):
         return ids
     ids = np.array([text_of(cell) for cell in ids], object)
     for test, message in (

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ..contracts.product import Column
 from ..errors import InputError
 from ..tables.cells import BadCell, is_blank, plain, split_unit, text_of
+from ..tables.distinct import factorized
 from ..tables.numbers import Vector
 from ..tables.table import Mask, Table, all_cells, bad_rows, cells_of, decimal_mark, unit_of
 from .policy_dates import months_since
@@ -45,7 +46,7 @@ class Stated:
 
     def each(self, read: Callable[[str], Any], missing: Any) -> NDArray[Any]:
         """Read each distinct cell once. A blank is `missing`, and so is a cell that is refused."""
-        codes, distinct = pd.factorize(cells_of(self.table, self.header))
+        codes, distinct = factorized(cells_of(self.table, self.header))
         own = {plain(str(word)): str(meaning) for word, meaning in self.spellings.items()}
         values, faults = [], []
         for text in (*map(text_of, distinct), ""):

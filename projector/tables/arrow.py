@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 _SAMPLE = 256  # cells that show whether a column's texts repeat
 
 
 def plain_cells(block: str, separator: str, numeric: list[bool]) -> list[NDArray[Any]] | None:
-    """The columns of a block with no quotes, or None wherever pandas might read it in another way."""
+    """The columns of a block with a row on each line, or None wherever pandas might read it otherwise."""
     try:
         import pyarrow
         from pyarrow import csv
@@ -23,7 +24,7 @@ def plain_cells(block: str, separator: str, numeric: list[bool]) -> list[NDArray
         table = csv.read_csv(
             pyarrow.BufferReader(content),
             csv.ReadOptions(use_threads=False, block_size=len(content) + 1, column_names=names),
-            csv.ParseOptions(delimiter=separator, quote_char=False, ignore_empty_lines=False),
+            csv.ParseOptions(delimiter=separator, quote_char='"' in block and '"', ignore_empty_lines=False),
             csv.ConvertOptions(check_utf8=False, column_types=texts, null_values=[""]),
             pyarrow.system_memory_pool(),
         )
@@ -31,8 +32,10 @@ def plain_cells(block: str, separator: str, numeric: list[bool]) -> list[NDArray
         return None
     cells = []
     for column, wanted in zip(table.columns, numeric, strict=True):
-        if not wanted:
+        if column.type == pyarrow.string():
             cells.append(_texts(column.combine_chunks()))
+            if wanted and _all_numbers(cells[-1]):
+                return None
             continue
         if column.type == pyarrow.null():
             values = np.full(len(column), np.nan)
@@ -44,7 +47,19 @@ def plain_cells(block: str, separator: str, numeric: list[bool]) -> list[NDArray
         if np.count_nonzero((values < 2**53) & (values > -(2**53))) + column.null_count < len(values):
             return None
         cells.append(values)
+    # A blank line has too few cells, but pyarrow has filled them in. A column of integers has no blank.
+    if not any(column.dtype.kind == "i" for column in cells) and (block[0] == "\n" or "\n\n" in block):
+        return None
     return cells
+
+
+def _all_numbers(texts: NDArray[np.object_]) -> bool:
+    """Whether pandas, which takes more forms than pyarrow does, would read these as numbers."""
+    try:
+        pd.to_numeric(texts)
+    except (ValueError, OverflowError):
+        return False
+    return True
 
 
 def _texts(column: Any) -> NDArray[np.object_]:

@@ -1,6 +1,7 @@
 """What one cell, or one header, means."""
 
 import datetime
+import functools
 import math
 import re
 import unicodedata
@@ -65,6 +66,7 @@ def text_of(cell: object) -> str:
     return str(cell)
 
 
+@functools.lru_cache(2**12)
 def plain(text: str) -> str:
     """A header or category without its case, spacing and punctuation."""
     return re.sub(r"[\s_\-.,:;/'\"*#()\[\]\ufeff\u200b]", "", unicodedata.normalize("NFKC", text).casefold())
@@ -152,6 +154,15 @@ def number(text: str, decimal: str | None, unit: str = "", header_power: int = 0
         raise BadCell(
             f"`{text}` is not in the unit that its header states; remove one, or settle it with `units`"
         )
-    digits = re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".")
-    # Scaling in the text keeps 7.5% the very same float as 0.075.
-    return float(f"{sign}{digits}e{power + (0 if marked else header_power)}")
+    return scaled(sign + digits, mark, power + (0 if marked else header_power))
+
+
+def is_bare_number(text: str, mark: str) -> bool:
+    """Whether a cell is digits alone, perhaps in groups and with this decimal mark, as most are."""
+    return len(text) < 60 and _NUMBERS[mark].fullmatch(text) is not None
+
+
+def scaled(digits: str, mark: str, power: int) -> float:
+    """A bare number times a power of ten. Scaling in the text keeps 7.5% the very same float as 0.075."""
+    digits = digits.replace(",", "") if mark == "." else digits.replace(".", "").replace(",", ".")
+    return float(f"{digits}e{power}".replace(" ", "").replace("'", "").replace("’", ""))

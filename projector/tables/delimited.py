@@ -56,8 +56,8 @@ def open_delimited(file: BinaryIO, source: str, spec: FileSpec, expected: Collec
         lines = iter(head)
         list(itertools.islice(_records(lines, separator, source, 1), heading.skip))
         block = "".join(lines) + _block(text, source)
-        # Quotes may hide line ends, so from the first one on, the file is read record by record.
-        while block and '"' not in block:
+        # Other quotes may hide line ends, so from the first of them on, the file is read record by record.
+        while block and '"' not in _without_quoted_cells(block, separator):
             chunk = _regular(block, separator, row, [wanted and decimal == "." for wanted in numeric])
             yield from [chunk] if chunk else _irregular(io.StringIO(block), separator, source, row, width)
             row += len(chunk.rows) if chunk else block.count("\n")
@@ -129,19 +129,23 @@ def _separator(lines: list[str]) -> str:
     return best if score(best) else ","
 
 
+def _without_quoted_cells(block: str, separator: str) -> str:
+    """With a letter in place of each cell that is wholly in quotes, and on one line."""
+    if '"' not in block:
+        return block
+    inside_a_cell = f"[^{re.escape(separator)}\n]"
+    return re.sub(f'"(?<!{inside_a_cell}")[^"\n]*(?:""[^"\n]*)*"(?!{inside_a_cell})', "q", block)
+
+
 def _regular(block: str, separator: str, first: int, numeric: list[bool]) -> Chunk | None:
     """Parse in C a block in which every row has exactly the header's cells. None for any other block."""
     if separator == " " or not separator.isascii():
         return None
-    # A blank line has too few cells, but pyarrow would fill them in.
-    worth_it = len(block) > _LARGE and block[0] != "\n" and "\n\n" not in block
-    if worth_it and (plain := plain_cells(block, separator, numeric)):
+    if len(block) > _LARGE and (plain := plain_cells(block, separator, numeric)):
         return Chunk(np.arange(first, first + len(plain[0])), plain)
     width, count = len(numeric), block.count("\n") + (not block.endswith("\n"))
-    if (
-        block.count(separator) != (width - 1) * count
-        or block.partition("\n")[0].count(separator) != width - 1
-    ):
+    bare = _without_quoted_cells(block, separator)
+    if bare.count(separator) != (width - 1) * count or bare.partition("\n")[0].count(separator) != width - 1:
         return None
     try:
         frame = pd.read_csv(

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections import Counter
 from typing import BinaryIO
 
 from ..errors import InputError
@@ -36,8 +37,11 @@ def encoding_of(file: BinaryIO, source: str, given: str | None) -> str:
     line, _ = _decode(file, "utf-8")
     if not line:
         return "utf-8"
-    (korean_fault, korean), (western_fault, western) = _decode(file, "cp949"), _decode(file, "cp1252")
-    if not korean_fault and (western_fault or _mostly_hangul(korean)):
+    korean_fault, korean = _decode(file, "cp949")
+    if not korean_fault and _mostly_hangul(korean):
+        return "cp949"
+    western_fault, western = _decode(file, "cp1252")
+    if western_fault and not korean_fault:
         return "cp949"
     if korean_fault and not western_fault and not _NOT_WESTERN.search(western):
         return "cp1252"
@@ -68,6 +72,6 @@ def _decode(file: BinaryIO, encoding: str) -> tuple[int, str]:
 
 def _mostly_hangul(text: str) -> bool:
     """Whether most characters are everyday Korean syllables, which Western bytes seldom spell by chance."""
-    letters = text.replace(" ", "")
-    common = sum("가" <= letter <= "힣" and len(letter.encode("euc-kr")) == 2 for letter in letters)
-    return 2 * common >= len(letters)
+    letters = Counter(text.replace(" ", ""))
+    common = (letter for letter in letters if "가" <= letter <= "힣" and len(letter.encode("euc-kr")) == 2)
+    return 2 * sum(letters[letter] for letter in common) >= letters.total()

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .cells import is_blank, looks_numeric, text_of
+from .distinct import factorized, repeats
 from .spec import Chunk
 from .units import mentions_unit
 
@@ -55,7 +56,7 @@ def _sparse(chunk: Chunk) -> list[int]:
     places, filled = np.arange(len(chunk.rows)), np.zeros(len(chunk.rows), np.int64)
     for column in sorted(chunk.cells, key=lambda column: column.dtype != object)[::-1]:  # ids come last
         if column.dtype == object:
-            codes, distinct = pd.factorize(column[places])
+            codes, distinct = factorized(column[places])
             filled += np.array(
                 [*(not isinstance(each, str) or bool(text_of(each)) for each in distinct), False]
             )[codes]
@@ -69,7 +70,7 @@ def _labelled(chunk: Chunk) -> set[int]:
     """The rows in which some cell reads like the label of a total."""
     places: set[int] = set()
     for column in (column for column in chunk.cells if column.dtype == object and _may_hold_label(column)):
-        codes, distinct = pd.factorize(column)
+        codes, distinct = factorized(column)
         labels = [isinstance(cell, str) and _label(text_of(cell)) is not None for cell in distinct]
         places.update(np.flatnonzero(np.array([*labels, False])[codes]).tolist())
     return places
@@ -77,7 +78,7 @@ def _labelled(chunk: Chunk) -> set[int]:
 
 def _may_hold_label(column: NDArray[Any]) -> bool:
     """One search of the whole column, which spares most files any closer look."""
-    cells = column.tolist()
+    cells = (factorized(column)[1] if repeats(column) else column).tolist()
     try:
         text = " ".join(cells)
     except TypeError:

@@ -1,5 +1,7 @@
 """A table as it was read, from which typed columns are taken."""
 
+import datetime
+import functools
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
@@ -10,8 +12,21 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError, suggest
-from .cells import SEXES, BadCell, currency_of, decimal_marks, is_blank, looks_numeric, number, plain, text_of
+from .cells import (
+    SEXES,
+    BadCell,
+    currency_of,
+    decimal_marks,
+    is_bare_number,
+    is_blank,
+    looks_numeric,
+    number,
+    plain,
+    scaled,
+    text_of,
+)
 from .dates import DateOrder, Dates, date_of
+from .distinct import factorized
 from .heading import Header
 from .numbers import Between, Vector
 from .problems import Problems
@@ -27,6 +42,13 @@ _FITTING = {
     "yearly": ("", "years", "age"),
 }
 _BLANK = "it is blank; fill it in"
+_NO_DAY = np.iinfo(np.int64).min  # NaT
+_NUMBER = int | float | np.number
+
+
+@functools.lru_cache(2**16)  # the same dates come again in every chunk of a file
+def _day_number(text: str, order: DateOrder | None, monthly: bool) -> int:
+    return (date_of(text, order, monthly=monthly) - datetime.date(1970, 1, 1)).days
 
 
 @attrs.define
@@ -208,10 +230,10 @@ class Table:
     def dates(self, header: str, *, blank: bool = False, monthly: bool = False) -> Dates:
         """A column as days. With `monthly`, `2004/01` is the first of that month."""
 
-        def read(text: str) -> np.datetime64:
-            return np.datetime64(date_of(text, self._date_order, monthly=monthly), "D")
+        def read(text: str) -> int:
+            return _day_number(text, self._date_order, monthly)
 
-        return self._read(header, *self._distinct(header), read, np.datetime64("NaT", "D"), blank)
+        return self._read(header, *self._distinct(header), read, _NO_DAY, blank).astype("M8[D]")
 
     def choices(
         self,
@@ -250,13 +272,13 @@ class Table:
 
     def _distinct(self, header: str) -> tuple[NDArray[np.intp], list[str]]:
         """Each cell's position among the distinct texts, so that each text is parsed once."""
-        codes, distinct = pd.factorize(self._column(header))
+        codes, distinct = factorized(self._column(header))
         return codes, [*map(text_of, distinct), ""]
 
     def _numbers_from_text(self, header: str, blank: bool, unit: str, power: int) -> Vector:
-        codes, distinct = pd.factorize(self._column(header))
+        codes, distinct = factorized(self._column(header))
         # A workbook's own numbers carry no doubt about the decimal mark.
-        typed = {text_of(cell) for cell in distinct if isinstance(cell, int | float | np.number)}
+        typed = {text_of(cell) for cell in distinct if isinstance(cell, _NUMBER)}
         texts, decimal = [*map(text_of, distinct), ""], self._decimal
         if decimal is None and len(marks := decimal_marks(set(texts) - typed)) == 1:
             (decimal,) = marks
@@ -265,6 +287,8 @@ class Table:
             mark = "." if text in typed else decimal
             if not power and text.isascii() and (text.replace(".", "", 1) if mark == "." else text).isdigit():
                 return float(text)
+            if mark and is_bare_number(text, mark):
+                return scaled(text, mark, power)
             value = number(text, mark, unit, power)
             if own := currency_of(text):
                 first = self._currencies.setdefault(header, self._header(header).unit.currency or own)

@@ -201,6 +201,19 @@ def test_a_fault_deep_in_a_long_file_keeps_its_row_number(monkeypatch):
         read(csv_text([HEADER, *rows]))
 
 
+def test_a_repeated_id_in_a_sorted_file_is_found_wherever_the_chunks_end(monkeypatch):
+    monkeypatch.setattr(delimited, "_BLOCK", 60)
+    monkeypatch.setattr(delimited, "SAMPLE_ROWS", 3)
+    rows = [[f"가{number}", *ROWS[0][1:]] for number in range(6, 14)]
+    for at in range(len(rows)):
+        with pytest.raises(InputError, match=f"row {at + 3}, .*also the id in row {at + 2}"):
+            read(csv_text([HEADER, *rows[: at + 1], *rows[at:]]))
+    with pytest.raises(InputError, match="row 10, .*also the id in row 2"):
+        read(csv_text([HEADER, *rows, rows[0]]))
+    with pytest.raises(InputError, match="row 10, .*also the id in row 9"):
+        read(csv_text([HEADER, *rows[:-1], [rows[-1][0], "X", *ROWS[0][2:]], rows[-1]]))
+
+
 BAD = (
     CLEAN + "002,M,40,10,1,1,0\n005,,40,10,1,1,0\n006,Q,40,10,1,1,0\n007,M,85,10,1,1,0\n008,M,40,10,-5,1,0\n"
 )

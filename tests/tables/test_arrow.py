@@ -1,5 +1,9 @@
 """A large CSV file reads the same with pyarrow and without."""
 
+import csv
+import io
+import random
+
 import numpy as np
 import pytest
 
@@ -12,7 +16,7 @@ pytest.importorskip("pyarrow")
 CELLS = (
     "| |7|007|-7|+7| 7 |-0|7.|.5|0.1|1e3|1E-400|1e400|1d3|1_000|0x1F|0X1f|nan|NaN|NA|null|inf|-Infinity|true|"
     "2025-12-31|12:30|5%|남|9007199254740993|-9223372036854775808|18446744073709551615|0.30000000000000004|"
-    "\ufeff7|\uff17"
+    '\ufeff7|\uff17|"7"|""|"1,000"|"a""b"'
 )
 
 
@@ -43,6 +47,20 @@ def test_any_cell_reads_alike(monkeypatch, neighbour):
 )
 def test_any_rows_read_alike(monkeypatch, block):
     assert_alike(monkeypatch, block, [False, True])
+
+
+def test_quotes_are_read_as_the_csv_module_reads_them(monkeypatch):
+    draw, parsed = random.Random(1), 0
+    cells = ["a", "", '"a"', '""', '"a,b"', '"a""b"', '","', '"""', ' "a,b"', '"a" ', 'a"b', '"a\nb"', '="0"']
+    for attempt in range(400):
+        rows = [draw.choices(cells, [9] * 7 + [1] * 6, k=draw.choice([2] * 20 + [1, 3])) for _ in range(3)]
+        block = "".join(",".join(row) + "\n" for row in rows)
+        monkeypatch.setattr(delimited, "_LARGE", 1000 * (attempt % 2))
+        if '"' not in delimited._without_quoted_cells(block, ",") and (found := read(block, [False, False])):
+            columns = zip(*csv.reader(io.StringIO(block), skipinitialspace=True), strict=True)
+            assert found == ([2, 3, 4], [(True, list(map(text_of, each))) for each in columns]), block
+            parsed += 1
+    assert parsed > 150
 
 
 def test_numbers_keep_every_bit_and_texts_every_character():
