@@ -14,7 +14,7 @@ from typing import Any
 import attrs
 
 from .reach import cells_of, codes
-from .shapes import shapes_of
+from .shapes import nested_classes, shapes_of
 
 _HARMLESS = ("NOP", "EXTENDED_ARG", "RESUME", "CACHE", "NOT_TAKEN", "TO_BOOL")
 _LEAVING = ("RETURN_", "RAISE_", "RERAISE", "JUMP_FORWARD", "JUMP_BACKWARD")
@@ -34,7 +34,9 @@ def misspelling(function: FunctionType, owners: Mapping[str, type]) -> str | Non
     known = (
         function.__globals__ | cells_of(function) | {name: _Field(name, cls) for name, cls in owners.items()}
     )
-    for code in codes(function.__code__):
+    classes = {each for cls in owners.values() for each in nested_classes(cls)}
+    choices = {name for cls in classes for name, shape in shapes_of(cls).items() if shape.options}
+    for code in (code for code in codes(function.__code__) if choices.intersection(code.co_names)):
         given = {*code.co_freevars, *(owners if code is function.__code__ else ())}
         for field, other in _comparisons(list(dis.get_instructions(code)), known, given):
             for text in other if isinstance(other, tuple | list | set | frozenset) else [other]:
