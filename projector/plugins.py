@@ -1,5 +1,6 @@
 """Products, studies and assumption sources, found by entry point."""
 
+from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -12,7 +13,8 @@ def _installed() -> Any:
     return entry_points()
 
 
-def registered(group: str) -> dict[str, EntryPoint]:
+@cache
+def registered(group: str) -> Mapping[str, EntryPoint]:
     """The entry points of `projector.<group>`, by name."""
     return {point.name: point for point in _installed().select(group=f"projector.{group}")}
 

@@ -23,6 +23,5 @@ def by_issue_age(ages: NDArray[np.int64], rates: Vector) -> Vector:
 
 def with_factors(grid: Vector, factors: tuple[float, ...]) -> Vector:
     """Multiply by a factor for each policy year, of which the last repeats."""
-    columns = max(grid.shape[1], len(factors))
-    spread = np.pad(np.array(factors), (0, columns - len(factors)), "edge")
-    return np.asarray(np.pad(grid, ((0, 0), (0, columns - grid.shape[1])), "edge") * spread)
+    years = np.arange(max(grid.shape[1], len(factors)))
+    return np.asarray(grid.take(years, axis=1, mode="clip") * np.take(factors, years, mode="clip"))

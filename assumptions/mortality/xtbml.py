@@ -1,5 +1,6 @@
 """Tables in XTbML, the Society of Actuaries' format."""
 
+import functools
 import re
 from xml.etree import ElementTree
 
@@ -14,6 +15,7 @@ def is_xml(content: bytes) -> bool:
     return start.startswith(b"<") and b"<html" not in start.lower()
 
 
+@functools.lru_cache(maxsize=16)  # a study builds its tables again for each projection
 def read_xtbml(content: bytes) -> PublishedTable:
     """The table's name, kind and parts."""
     root = _root(content)

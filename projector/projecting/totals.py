@@ -43,9 +43,9 @@ def with_net(
     keys: dict[str, object], amounts: pd.DataFrame, kinds: Sequence[KindInfo], *after: str
 ) -> pd.DataFrame:
     """The keys, the cash flows, `net`, and the measures whose roles are in `after`."""
-    cash = amounts[names(kinds, "cash_flow")]
-    measures = amounts[[name for name in names(kinds, *after) if name not in cash]]
-    table = pd.concat([cash, cash.sum(axis=1).rename("net"), measures], axis=1) + 0.0
+    cash = names(kinds, "cash_flow")
+    table = amounts[[*cash, *(name for name in names(kinds, *after) if name not in cash)]] + 0.0
+    table.insert(len(cash), "net", table.iloc[:, : len(cash)].sum(axis=1) + 0.0)
     return pd.concat([pd.DataFrame(keys, index=table.index), table], axis=1).reset_index(drop=True)
 
 

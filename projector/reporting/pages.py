@@ -1,5 +1,6 @@
 """A report as one HTML file that needs nothing else."""
 
+import functools
 import itertools
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -80,6 +81,14 @@ def _currency(code: str | None) -> list[str]:
     return [] if code is None else [stated.get(code, f"Amounts in {code}, unless a scale is given")]
 
 
+@functools.cache
+def _template() -> Any:
+    import jinja2
+
+    source = (Path(__file__).parent / "page.html").read_text("utf-8")
+    return jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+
+
 def write_page(
     path: Path,
     language: str,
@@ -90,8 +99,6 @@ def write_page(
     headline: Mapping[str, float] | None = None,
 ) -> None:
     """Write the first screen, with any `headline` amounts, and then the sections. All text is escaped."""
-    import jinja2
-
     from .page_charts import page_chart
 
     def shown(section: Section) -> dict[str, Any]:
@@ -107,22 +114,17 @@ def write_page(
         numbers = itertools.count()
         content = [shown(section) for section in sections]
     figures = Findings({"": pd.DataFrame([headline or {}])}, amounts=["*"])
-    source = (Path(__file__).parent / "page.html").read_text("utf-8")
-    page = (
-        jinja2.Environment(autoescape=True, trim_blocks=True)
-        .from_string(source)
-        .render(
-            labels=labels,
-            say=labels.say,
-            title=title,
-            facts=[*footing.facts, *_currency(footing.currency)],
-            headline=page_tables(figures, labels)[""].columns if headline else [],
-            answer=answer,
-            warnings=warnings,
-            totals=page_tables(_control_totals(footing), labels, [""])[""] if footing.totals else None,
-            sections=content,
-            version=VERSION,
-        )
+    page = _template().render(
+        labels=labels,
+        say=labels.say,
+        title=title,
+        facts=[*footing.facts, *_currency(footing.currency)],
+        headline=page_tables(figures, labels)[""].columns if headline else [],
+        answer=answer,
+        warnings=warnings,
+        totals=page_tables(_control_totals(footing), labels, [""])[""] if footing.totals else None,
+        sections=content,
+        version=VERSION,
     )
     with replacing(path) as scratch:
         scratch.write_text(page, "utf-8", "replace")
