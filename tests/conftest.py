@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from support.warm import Command
 
 # As in the `projector` command: idle BLAS threads spin, and a compile makes many objects but little garbage.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -20,6 +21,16 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+def pytest_sessionfinish():
+    """xdist interrupts a worker that is still tidying up five seconds after it has said that it is done.
+
+    So the long collection is made before that, and hypothesis's timer is out of the way of any later one.
+    """
+    gc.callbacks.clear()
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -27,16 +38,17 @@ def in_scratch_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def command():
-    """Run `projector` as a real process. Unless `ok=False`, it must succeed."""
+    """Run `projector` in a process of its own. Unless `ok=False`, it must succeed.
+
+    With any `options` of `subprocess.run`, that is a new interpreter.
+    """
 
     def run(*words, ok=True, **options):
-        done = subprocess.run(
-            [sys.executable, "-m", "projector", *map(str, words)],
-            capture_output=True,
-            encoding="utf-8",
-            timeout=300,
-            **options,
-        )
+        if options:
+            program = [sys.executable, "-m", "projector", *map(str, words)]
+            done = subprocess.run(program, capture_output=True, encoding="utf-8", timeout=300, **options)
+        else:
+            done = Command(*words).finish()
         assert "Traceback" not in done.stderr, done.stderr
         assert (done.returncode == 0) == ok, done.stderr
         return done

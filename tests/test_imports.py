@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md."""
 
 import ast
+import functools
 import graphlib
 import importlib.util
 import re
@@ -42,13 +43,14 @@ STEPPING_RULE = {
 OF_LIBRARIES = {"_get_module_for_linking", "_undef_var", "_definitions", "_exit", "_getvalue"}
 
 
-def tree(module):
-    return ast.parse(FILES[module].read_text("utf-8"))
+@functools.cache
+def nodes_of(module):
+    return list(ast.walk(ast.parse(FILES[module].read_text("utf-8"))))
 
 
 def imports(module):
     """Each of our own modules that it imports, wherever in the file, with the name taken from it."""
-    for node in ast.walk(tree(module)):
+    for node in nodes_of(module):
         if isinstance(node, ast.Import):
             yield from ((each.name, None) for each in node.names if each.name.partition(".")[0] in FOLDERS)
         elif isinstance(node, ast.ImportFrom):
@@ -78,7 +80,7 @@ def test_products_and_assumptions_use_only_the_public_api(package):
     for module in (module for module in FILES if owner(module) == package):
         for source, name in imports(module):
             assert name in public.get(source, ()) or owner(source) == package, (module, source, name)
-        for node in ast.walk(tree(module)):
+        for node in nodes_of(module):
             if isinstance(node, ast.Attribute) and node.attr.startswith("_") and not node.attr.endswith("__"):
                 assert getattr(node.value, "id", None) in ("self", "cls"), (module, node.attr)
 
@@ -107,7 +109,7 @@ def test_the_manual_draws_the_folders_in_their_order():
 
 def test_no_module_reaches_into_the_private_fields_of_another():
     for module in FILES.keys() - STEPPING_RULE:
-        nodes = list(ast.walk(tree(module)))
+        nodes = nodes_of(module)
         own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         own |= {
             node.target.id for node in nodes if isinstance(node, ast.AnnAssign) and hasattr(node.target, "id")

@@ -7,6 +7,8 @@ from support.toys import PAY, run_of
 
 import projector
 from projector import CashFlow, ProductError, assumption, contract, decrement, every, scheduled, state
+from projector.engine.compiler.native import fingerprint
+from projector.inputs.run_file import contents_of
 
 PRODUCT = """
 import rates
@@ -53,15 +55,22 @@ def test_an_edit_to_anything_a_product_calls_is_seen(mine):
         assert landed["engine"][0] == "compiled"
         return landed["net"][0]
 
+    def key():
+        return fingerprint(contents_of(projector.load("run.toml")).books["main"].product)
+
     assert net() == 203.5
-    for name, old, new, expected in (
-        ("mine.py", "100.0", "200.0", 403.5),
-        ("helpers.py", "2 * x", "3 * x", 603.5),
-        ("helpers.py", "0.5", "0.0", 603.0),
-        ("rates.py", "3.0", "4.0", 604.0),
+    keys = [key(), key()]
+    for name, old, new in (
+        ("mine.py", "100.0", "200.0"),
+        ("helpers.py", "2 * x", "3 * x"),
+        ("helpers.py", "0.5", "0.0"),
+        ("rates.py", "3.0", "4.0"),
     ):
         edit(name, old, new)
-        assert net() == expected
+        keys.append(key())
+    # Machine code is kept under its key, so each edit alone would have led to a compile.
+    assert keys[0] == keys[1] and len(set(keys)) == 5
+    assert net() == 604.0
 
 
 def test_the_machine_code_is_cached_and_a_damaged_cache_is_rebuilt(mine, command):
@@ -214,9 +223,11 @@ def test_a_slip_in_a_chance_does_not_compile_and_is_named(chance, message, asked
 
 
 def test_select_rates_that_are_never_read_get_a_note(engine, caplog):
-    for chance, told in (
-        (lambda self, sim: self.mortality.monthly(sim, "M", 40, 0), False),
-        (lambda self, sim: self.mortality.monthly(sim, "M", 40), True),
-    ):
-        projector.project(run_of(leaving_by(chance), options={"engine": engine}))
+    def chance(self, sim):
+        if self.lapse.yearly(sim, 0) > 0:
+            return self.mortality.monthly(sim, "M", 40, 0)
+        return self.mortality.monthly(sim, "M", 40)
+
+    for lapse, told in ((0.1, False), (0.0, True)):
+        projector.project(run_of(leaving_by(chance), options={"engine": engine}, lapse=lapse))
         assert ("reads a select table without a policy year" in caplog.text) == told

@@ -1,13 +1,14 @@
 """Real processes that are killed, interrupted, starved of disk or run side by side."""
 
+import os
 import signal
-import subprocess
 import sys
 import time
 from pathlib import Path
 
 import pytest
 from support.books import write_book
+from support.warm import Command
 
 import projector
 
@@ -37,25 +38,20 @@ WAITING_BOOK = '[books.slow]\nproduct = "waiting.py:Waiting"\npolicies = "polici
 
 
 def start(*words):
-    return subprocess.Popen(
-        [sys.executable, "-m", "projector", "run", "run.toml", *words],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        text=True,
-    )
+    return Command("run", "run.toml", *words)
 
 
-def send(process, stop):
+def send(run, stop):
     if stop == "kill":
-        process.kill()
+        run.process.kill()
     else:
-        process.send_signal(getattr(signal, stop))
+        os.kill(run.process.pid, getattr(signal, stop))
 
 
-def wait_for(condition, process):
+def wait_for(condition, run):
     deadline = time.monotonic() + 200
     while not condition():
-        assert process.poll() is None, process.stderr.read()
+        assert run.process.is_alive(), run.finish().stderr
         assert time.monotonic() < deadline
         time.sleep(0.001)
 
@@ -64,9 +60,9 @@ def start_waiting(*words):
     """A run that has written its first book, and waits inside its second."""
     write_book(WAITING_BOOK)
     Path("waiting.py").write_text(WAITING_PRODUCT)
-    process = start(*words)
-    wait_for(Path("reached").exists, process)
-    return process
+    run = start(*words)
+    wait_for(Path("reached").exists, run)
+    return run
 
 
 @pytest.fixture
@@ -87,18 +83,18 @@ def earlier():
 
 @pytest.mark.parametrize("stop", ["kill", pytest.param("SIGINT", marks=posix), "SIGTERM"])
 def test_stopped_while_projecting(earlier, stop):
-    process = start_waiting()
-    send(process, stop)
-    assert "Traceback" not in process.communicate()[1]
-    assert process.returncode
+    run = start_waiting()
+    send(run, stop)
+    done = run.finish()
+    assert done.returncode and "Traceback" not in done.stderr
     earlier()
 
 
 def test_a_product_that_raises(earlier):
-    process = start_waiting()
+    run = start_waiting()
     Path("answer").write_text("raise")
     Path("answer").rename("go")
-    message = process.communicate()[1]
+    message = run.finish().stderr
     assert (
         "Waiting.pay (waiting.py, line 19) failed on policy 003 (policies.csv, row 4) in month 0: KeyError"
         in message
@@ -111,10 +107,10 @@ def test_a_product_that_raises(earlier):
 def test_stopped_while_landing(earlier, stop):
     write_book(copies=100_000)
     size = LEDGER.stat().st_size
-    process = start("--name", "earlier", "--replace", "--set", "horizon=1")
-    wait_for(lambda: LEDGER.stat().st_size > size, process)
-    send(process, stop)
-    process.communicate()
+    run = start("--name", "earlier", "--replace", "--set", "horizon=1")
+    wait_for(lambda: LEDGER.stat().st_size > size, run)
+    send(run, stop)
+    run.finish()
     assert Path("ledger.db-journal").exists() == (stop == "kill")
     earlier()
 
@@ -137,9 +133,9 @@ def test_a_full_disk(earlier, command, where):
 
 
 def test_a_failed_first_run_leaves_no_ledger():
-    process = start_waiting()
-    process.kill()
-    process.communicate()
+    run = start_waiting()
+    send(run, "kill")
+    run.finish()
     assert not LEDGER.exists()
 
 
@@ -147,9 +143,9 @@ def test_runs_side_by_side_all_land():
     slow = start_waiting()
     write_book(copies=2000)
     others = [start() for _ in range(3)]
-    assert [each.communicate() and each.returncode for each in others] == [0] * 3
+    assert [each.finish().returncode for each in others] == [0] * 3
     Path("go").touch()
-    assert slow.communicate() and slow.returncode == 0
+    assert slow.finish().returncode == 0
     assert list(projector.runs(LEDGER)["run"]) == ["base", "base-2", "base-3", "base-4"]
     assert "failed" not in set(projector.verify(LEDGER)["result"])
 
@@ -158,5 +154,5 @@ def test_of_two_runs_with_one_name_the_later_is_refused():
     slow = start_waiting("--name", "same")
     first = projector.run(write_book(), name="same")
     Path("go").touch()
-    assert "already has a run named `same`" in slow.communicate()[1]
+    assert "already has a run named `same`" in slow.finish().stderr
     assert projector.runs(LEDGER).equals(first)

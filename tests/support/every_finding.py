@@ -30,6 +30,8 @@ def study(name, report):
     file = "new_business.toml" if name == "profit" else "run.toml"
     policies = 60 if product in ("health", "motor") else 4  # enough to hold a diabetic, or a foreign car
     run = product and small(product, file=file, policies=policies, engine="compiled")
+    if name == "profit":
+        run = run.only("guaranteed")  # which has every sensitivity, as the other designs do not
     return studied(name, run, report, options)
 
 

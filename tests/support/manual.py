@@ -7,7 +7,6 @@ command that must fail. Other blocks are only shown.
 """
 
 import itertools
-import multiprocessing
 import os
 import re
 import shlex
@@ -18,16 +17,14 @@ import types
 from pathlib import Path
 from typing import NamedTuple
 
+from .warm import command_line, exit_code, started
+
 ROOT = Path(__file__).parents[2]
 PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md")])
 BLOCK = re.compile(r"^```(\w*)(?: (file|append|error)(?:=(\S+))?)?\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 _TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\+00:00")
 # Progress shows only on a slow machine, and compiling only with an empty cache.
 _PASSING = re.compile(r"^(Compiling \w+\. This takes .*|[A-Z][^:\n]*: (\d+%|[\d,]+ rows))\n", re.MULTILINE)
-
-# Most of a short command's time goes on imports, so each is forked from a process that has done them.
-_START = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
-_IMPORTED = ["commands", "studies.running", "studies.registered", "reporting.trail", "reporting.ledger_page"]
 
 
 class Shown(NamedTuple):
@@ -80,38 +77,14 @@ def _run(language, body):
     if language == "python":
         steps = [(_python, body)]
     elif all(re.fullmatch(r"projector [^|&;<>$*`]*", line) for line in commands):
-        steps = [(_projector, line) for line in commands]
+        steps = [(command_line, shlex.split(line, comments=True)[1:]) for line in commands]
     else:
         steps = [(_shell, body)]
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    context = multiprocessing.get_context(_START)
-    context.set_forkserver_preload(["pytest", "pymort", *(f"projector.{name}" for name in _IMPORTED)])
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     with tempfile.TemporaryDirectory() as folder:
         screen = Path(folder, "screen")
-        for step in steps:
-            process = context.Process(target=_on_screen, args=(screen, *step))
-            process.start()
-            process.join()
-            if process.exitcode:
-                break
-        return not process.exitcode, _PASSING.sub("", screen.read_text("utf-8"))
-
-
-def _on_screen(screen, function, text):
-    with screen.open("ab") as file:
-        os.dup2(file.fileno(), 1)
-        os.dup2(file.fileno(), 2)
-    sys.stdout.reconfigure(encoding="utf-8", line_buffering=True)
-    os.environ["COLUMNS"] = "100"
-    os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    function(text)
-
-
-def _projector(line):
-    from projector.commands import main
-
-    sys.argv = shlex.split(line, comments=True)
-    main()
+        failed = any(exit_code(started(screen, screen, *step, COLUMNS="100", PATH=path)) for step in steps)
+        return not failed, _PASSING.sub("", screen.read_text("utf-8"))
 
 
 def _python(body):

@@ -13,6 +13,11 @@ def margin(run, **options):
     return projector.study("profit", run, **options).set_index("book")
 
 
+def before_risk(run):
+    """The risk margin takes most of the study's time."""
+    return margin(run, cost_of_capital=0)
+
+
 def designs(*names, policy=None, **economy):
     return load({name: book(policy or {}, **DESIGNS[name]) for name in names or DESIGNS}, **economy)
 
@@ -27,8 +32,9 @@ def sensitivities():
 def test_the_yearly_profits_sum_to_the_present_value(duration):
     curve = {"years": [1, 10, 30], "rates": [0.01, 0.03, 0.035]}
     run = designs("low_surrender", "guaranteed", policy={"duration": duration}, curve=curve)
-    years = projector.study("profit", run, table="years")
-    assert dict(years.groupby("book")["present_value"].sum()) == pytest.approx(dict(margin(run)["profit"]))
+    found = projector.study("profit", run, table="all", cost_of_capital=0)
+    profits = found["margin"].set_index("book")["profit"]
+    assert dict(found["years"].groupby("book")["present_value"].sum()) == pytest.approx(dict(profits))
 
 
 def test_the_margin_is_what_is_left_after_tax_the_risk_margin_and_tvog():
@@ -44,7 +50,7 @@ def test_the_margin_is_what_is_left_after_tax_the_risk_margin_and_tvog():
     "scenarios", [hull_white(0, 2), {"model": "libor_market", "count": 2, "volatility": 0}]
 )
 def test_tvog_is_zero_at_zero_volatility(scenarios):
-    table = margin(designs("fixed", "guaranteed", curve=0.018, scenarios=scenarios))
+    table = before_risk(designs("fixed", "guaranteed", curve=0.018, scenarios=scenarios))
     assert (table["tvog"].abs() < 1e-12 * table["premium"]).all()
     assert table.loc["guaranteed", "gmir"] > 0
 
@@ -53,7 +59,7 @@ def test_tvog_is_zero_at_zero_volatility(scenarios):
     "scenarios", [hull_white(0.006), {"model": "libor_market", "count": 400, "volatility": 0.2}]
 )
 def test_only_a_guarantee_has_a_time_value(scenarios):
-    table = margin(designs("fixed", "guaranteed", scenarios=scenarios | {"antithetic": True}))
+    table = before_risk(designs("fixed", "guaranteed", scenarios=scenarios | {"antithetic": True}))
     errors = table["tvog"] / table["standard_error"]
     assert abs(errors["fixed"]) < 4 < errors["guaranteed"]
 
@@ -104,7 +110,8 @@ def test_only_the_quotes_of_a_smith_wilson_curve_move_and_only_the_year_after_pr
 
 def test_scenarios_from_a_file_have_no_sensitivity_to_rates():
     paths = pd.DataFrame({"month": range(1000), "interest_rate": 0.03})
-    cases = set(projector.study("profit", designs("fixed", scenarios=paths), table="sensitivities")["case"])
+    run = designs("fixed", scenarios=paths)
+    cases = set(projector.study("profit", run, table="sensitivities", cost_of_capital=0)["case"])
     assert "first_year_lapse" in cases and "rates_up" not in cases
 
 
