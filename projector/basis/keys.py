@@ -8,7 +8,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ..tables.cells import SEXES, plain
@@ -47,9 +46,11 @@ def combinations(columns: Sequence[NDArray[Any]], size: int) -> tuple[Ints, Ints
     columns = [each for each in columns if each.dtype.kind != "i" or (each != each[:1]).any()]
     if not columns:
         return codes, codes[:1].copy()
-    for column in columns:
+    for at, column in enumerate(columns):
         own, distinct = factorized(column)
-        codes = pd.factorize(codes * (len(distinct) + 1) + own + 1)[0].astype(np.int64, copy=False)
+        if at or own.min(initial=0) < 0:
+            own = factorized(codes * (len(distinct) + 1) + own + 1)[0]
+        codes = own.astype(np.int64, copy=False)
     # Codes are given in order of appearance, so a new one is a new maximum.
     return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 
@@ -116,6 +117,11 @@ class KeyedFile:
     def sound(self) -> list[int]:
         """The groups in which no row repeats another."""
         return [group for group in range(len(self._rows)) if group not in self.repeated]
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns of the policies that its keys read."""
+        return [name for key in self.keys for name in (key.column, *key.also)]
 
     def has_blank(self, group: int) -> bool:
         """Whether one of a group's keys is blank."""

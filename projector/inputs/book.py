@@ -17,6 +17,7 @@ from ..contracts.product import Product
 from ..engine.reuse import reused
 from ..engine.work import Batch, RiderRows, Runner
 from ..errors import InputError
+from ..tables.distinct import factorized
 from ..tables.numbers import Vector
 from ..tables.problems import Problems
 from ..tables.table import Mask, Table
@@ -94,11 +95,13 @@ class Book:
             rows, starts = riders.of(frame)
             theirs = np.repeat(members, np.diff(starts))
             applied, both = theirs.copy(), None
+            files = functools.partial(timelines.files, of_riders=True)
             if len(rows) and (segments or files_of(*timelines.basis.values())):
-                both = riders.with_policies(rows, starts, frame, policies, problems and riders.problems)
+                keyed = {file for bits in np.unique(members).tolist() for file in files(bits, bits)}
+                only = None if any(where for _, where in segments) else keyed
+                both = riders.with_policies(rows, starts, frame, policies, problems and riders.problems, only)
                 for at, (_, where) in enumerate(segments):
                     applied &= ~((~_within(both, where)).astype(np.int64) << at)
-            files = functools.partial(timelines.files, of_riders=True)
             rider_rows = RiderRows(
                 rows, starts, *placed(both, [theirs, applied], files, timelines.rider_bases)
             )
@@ -110,7 +113,7 @@ class Book:
         assert self.group
         table = as_table(frame, policies.source, policies.headers)
         with under("books", self.name, "group"):
-            groups, labels = pd.factorize(table.texts(table.need(self.group)))
+            groups, labels = factorized(table.texts(table.need(self.group)))
         return groups, list(labels)
 
     def _segment(self, change: Change, policies: Table) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -67,7 +67,7 @@ def placed(
 
 def _groups(file: KeyedFile, rows: Table) -> Ints:
     """Each row's group. Many rows are alike, so only one of each sort is looked up, unless one is bad."""
-    names = [*(name for key in file.keys for name in (key.column, *key.also)), *map(rows.need, file.unless)]
+    names = [*file.columns, *map(rows.need, file.unless)]
     sorts, examples = combinations([cells_of(rows, name) for name in names], len(rows))
     chosen: Any = examples
     faults = Problems(rows.source)

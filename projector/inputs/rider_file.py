@@ -19,6 +19,7 @@ from ..basis.keys import Ints, combinations
 from ..contracts.draws import id_keys, mix, name_key
 from ..notes import note, progress
 from ..tables.cells import plain
+from ..tables.distinct import factorized
 from ..tables.problems import Problems
 from ..tables.reader import Content, read_chunks
 from ..tables.spec import ROWS_IN_A_CHUNK, FileSpec, with_sheet
@@ -31,7 +32,8 @@ from .policy_terms import Stated, are, stated_years, unit_header, with_cells, wi
 from .riders import OWNER, RIDER_ID, Riders
 from .spellings import ALIASES
 
-_POLICIES_IN_A_PILE = 32_768
+_PILE_BITS = 15
+_POLICIES_IN_A_PILE = 2**_PILE_BITS
 _ID_HEADERS = (RIDER_ID, "rider_no", "id", "특약번호", "담보번호", "특약일련번호", "담보일련번호")
 # What a rider's terms rest on.
 _CALENDAR = ("issue_age", "duration", "due_offset", "premium_every", "term", "premium_term", "status")
@@ -72,7 +74,8 @@ class RiderReader:
         ):
             header, own_headers = whole.need(*self.columns.matched.names["policy_id"]), whole.headers
             ids = whole.texts(header)
-            places = owners.index.get_indexer(pd.Index(ids, dtype=object))
+            codes, distinct = factorized(ids)
+            places = owners.index.get_indexer(pd.Index(distinct, dtype=object))[codes]
             kept = places >= 0
             kept[~kept] = [each not in absent for each in ids[~kept]]
             table, ids, places = whole.take(kept), ids[kept], places[kept]
@@ -221,12 +224,14 @@ def _by_values(frame: pd.DataFrame, names: list[str], field: str) -> pd.DataFram
         if frame[name].dtype.kind == "f":
             words = np.nan_to_num(frame[name].to_numpy() + 0.0, nan=-0.0).view(np.uint64)
         else:
-            codes, distinct = pd.factorize(frame[name].to_numpy(object))
+            codes, distinct = factorized(frame[name].to_numpy(object))
             texts = [*distinct, ""]
             words, label = id_keys(texts)[codes], label or (codes, texts)
         keys += mix(words ^ np.uint64(name_key(name)), 1)  # a sum, so the order of the columns does not count
     codes, texts = label or (np.zeros(len(frame), np.int64), [""])
-    order = np.lexsort((keys, frame[OWNER]))
+    # One word of the policy's place in its pile and most of the key sorts far faster than the two apart.
+    places = pd.factorize(frame[OWNER].to_numpy(), sort=True)[0].astype(np.uint64)
+    order = np.argsort(places << np.uint64(64 - _PILE_BITS) | keys >> np.uint64(_PILE_BITS), kind="stable")
     frame, codes, short = frame.iloc[order], codes[order], (keys[order] >> np.uint64(52)).astype(np.int64)
     counts = _places_among_equals(frame[OWNER].to_numpy(), short)
     kinds, firsts = combinations([codes, short, counts], len(frame))

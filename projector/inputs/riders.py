@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..basis.keys import Ints
+from ..basis.keys import Ints, KeyedFile
 from ..engine.reuse import reused
 from ..engine.work import RiderRows
 from ..tables.problems import Problem, Problems
@@ -104,17 +104,24 @@ class Riders:
         starts: Ints,
         frame: pd.DataFrame,
         policies: Policies,
-        problems: Problems | None = None,
+        problems: Problems | None,
+        files: Collection[KeyedFile] | None,
     ) -> Table:
-        """What `of` gave for `frame`, with those columns of their policies that riders do not have."""
+        """What `of` gave for `frame`, with those columns of their policies that riders do not have.
+
+        Copying a column to each rider is costly, so with `files` they get only the ones that those read.
+        """
         owners: Any = np.repeat(np.arange(len(frame)), np.diff(starts))
         for name in ("term", "premium_term") if "term_shortfall" in frame else ():
             if name in rows and rows[name].dtype == float:  # a blank one is that of the `Policy`
                 rows = rows.assign(
                     **{name: rows[name].where(rows[name].notna(), frame[name].to_numpy()[owners])}
                 )
-        theirs = as_table(frame, policies.source, policies.headers).take(owners)
-        return beside_policies(self.table(rows, problems), theirs)
+        theirs = as_table(frame, policies.source, policies.headers)
+        if files is not None:
+            read = {name for file in files for name in (*file.columns, *map(theirs.find, file.unless))}
+            theirs = without_columns(theirs, set(theirs.headers) - read)
+        return beside_policies(self.table(rows, problems), theirs.take(owners))
 
 
 def beside_policies(riders: Table, policies: Table) -> Table:

@@ -16,10 +16,12 @@ def repeats(cells: NDArray[Any]) -> bool:
 
 def factorized(cells: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[Any]]:
     """As `pandas.factorize`: each cell's place among the distinct ones, or -1 if it is missing; and those."""
-    if cells.dtype != object or len(cells) <= _SAMPLE or not repeats(cells):
+    if len(cells) <= _SAMPLE or not repeats(cells):
         return pd.factorize(cells)
+    if cells.dtype != object:
+        return pd.factorize(cells, size_hint=_SAMPLE)
     # For speed. The parsers give alike cells one string, so most are told apart by their address alone.
-    objects, addresses = pd.factorize(np.frombuffer(cells.tobytes(), np.intp), size_hint=_SAMPLE)
+    objects, addresses = factorized(np.frombuffer(cells.tobytes(), np.intp))
     examples = np.empty(len(addresses), np.intp)
     examples[objects] = np.arange(len(cells))
     codes, distinct = pd.factorize(cells[examples])

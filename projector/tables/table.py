@@ -138,7 +138,8 @@ class Table:
 
     def take(self, mask: Mask) -> "Table":
         """The rows where `mask` is true."""
-        cells = [column[mask] for column in self._cells]
+        whole = isinstance(mask, np.ndarray) and mask.dtype == bool and mask.all()
+        cells = self._cells if whole else [column[mask] for column in self._cells]
         return attrs.evolve(self, rows=self.rows[mask], cells=cells, bad=self._bad[mask])
 
     def refuse(self, mask: Mask, header: str, message: str | Callable[[int], str]) -> None:
