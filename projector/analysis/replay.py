@@ -22,12 +22,14 @@ from ..contracts.product import describe
 from ..engine.driver import Engine, choose_runner
 from ..engine.work import Allocation
 from ..errors import InputError, LedgerError, ProductError, ProjectorError
+from ..inputs.contents import build_contents
+from ..inputs.opening import rebuilt_run
 from ..inputs.origin import Cache, Origin
 from ..inputs.policies import Policies
 from ..inputs.policy_columns import with_defaults
 from ..inputs.policy_store import Chunks, decode
 from ..inputs.riders import Riders
-from ..inputs.run_file import Run, build_run, contents_of, rebuilt_run
+from ..inputs.run_file import Run, contents_of
 from ..ledger.reader import StoredBook, StoredRun
 from ..notes import log, note
 from ..plugins import registered
@@ -77,14 +79,13 @@ def stored_files(stored: StoredRun) -> dict[str, bytes]:
 
 def stored_economy(stored: StoredRun) -> Economy:
     """A run's curve and scenarios, made again. This needs no product."""
-    origin, cache = (
-        Origin(f"{stored.ledger.path}, run `{stored.name}`", None),
-        Cache(files=stored_files(stored)),
-    )
-    run = build_run(
-        stored.document | {"books": {}}, stored.what_if, origin, cache, checked=len(stored.what_if)
-    )
-    return contents_of(run).economy
+    origin, document = Origin(_title(stored), None), stored.document | {"books": {}}
+    cache = Cache(files=stored_files(stored))
+    return build_contents(document, stored.what_if, origin, cache, checked=len(stored.what_if)).economy
+
+
+def _title(stored: StoredRun) -> str:
+    return f"{stored.ledger.path}, run `{stored.name}`"
 
 
 def stored_values(stored: StoredRun, book: StoredBook, rows: Sequence[int] | None) -> pd.DataFrame:
@@ -124,10 +125,9 @@ class Replay:
             book.policy_file, stored_chunks(stored, book), Problems(book.policy_file), book.header_names
         )
         riders = stored_riders(stored, book)[1]
-        title = f"{stored.ledger.path}, run `{stored.name}`"
         with _blamed(lambda: changes_since(stored, book, None if kept else product, None)):
             run = rebuilt_run(
-                title, stored.document, stored.what_if, files, book.name, policies, product, riders
+                _title(stored), stored.document, stored.what_if, files, book.name, policies, product, riders
             )
         replay = cls(stored, book, run, kept is not None)
         if changed := replay.changes.product:

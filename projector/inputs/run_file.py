@@ -1,61 +1,24 @@
-"""A run: a run file, validated, with its economy and its books."""
+"""`Run`: a validated run file, and the runs that are derived from it."""
 
-import contextlib
 import datetime
-import functools
 import os
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 import pandas as pd
 
 from ..basis.curves import Curve
-from ..basis.economy import Economy
-from ..basis.settings import SettingError, as_keys, structure, under
-from ..basis.sources import Files, Inputs, parse_toml, read_file
-from ..contracts.loading import LoadedProduct, find_product
-from ..contracts.product import Product
 from ..errors import InputError, suggest
-from ..notes import collected
 from ..tables.notebook import as_html, as_text
 from ..tables.table import Table
-from .book import Book
-from .book_table import build_book
-from .economy_table import build_economy, changed_economy
+from .contents import Contents, build_contents, edited, tariff_kept
 from .held_rows import riders_frame, table_holding, without_frames
-from .origin import Cache, Origin
-from .overrides import plain_values, with_value
+from .overrides import plain_values
 from .policies import Policies, as_table
-from .riders import Riders
-from .run_settings import Destination, Options, Settings
-from .what_if import Change, check_changes
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
-
-
-@attrs.frozen(eq=False, kw_only=True)
-class Contents:
-    """What a `Run` holds. The framework works with this; users see only `Run`."""
-
-    document: dict[str, Any]
-    what_if: list[dict[str, Any]]
-    checked: int  # how many of the what-if's tables were checked on a larger run, and may miss this one
-    origin: Origin
-    cache: Cache
-    settings: Settings
-    files: dict[str, bytes]  # those that its assumptions have read
-    economy: Economy
-    books: dict[str, Book]
-    warnings: list[str]  # so far, from loading, checking and projecting it
-
-    # How it is carried out. The runs derived from it take these over.
-    options: Options = Options()
-    destination: Destination = Destination()
-    cluster: Any = None  # the client, while it is connected
-    stage: Any = None  # where a study's named projections are recorded
 
 
 @attrs.frozen(eq=False)
@@ -170,7 +133,7 @@ class Run:
 
         Unlike a what-if, this also changes the tariff. Raises `InputError` for a wrong key or value.
         """
-        document = _edited(self._contents.document, settings, self._contents.cache)
+        document = edited(self._contents.document, settings, self._contents.cache)
         return derived(self, document, self._contents.what_if, checked=self._contents.checked)
 
     def what_if(self, changes: str | Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> "Run":
@@ -230,7 +193,7 @@ def derived(
 ) -> Run:
     """Validate another document or what-if, to be carried out as `run` is."""
     old = run._contents
-    new = build_run(document, what_if, old.origin, old.cache, keys, checked)
+    new = Run(build_contents(document, what_if, old.origin, old.cache, keys, checked))
     return replaced(
         new, options=old.options, destination=old.destination, cluster=old.cluster, stage=old.stage
     )
@@ -239,29 +202,8 @@ def derived(
 def overridden(run: Run, settings: Mapping[str, Any]) -> Run:
     """The run as `--set` would change it. Unlike `Run.changed`, this keeps the tariff."""
     old = run._contents
-    document = _tariff_kept(_edited(old.document, settings, old.cache), old.document, old.origin, old.cache)
+    document = tariff_kept(edited(old.document, settings, old.cache), old.document, old.origin, old.cache)
     return derived(run, document, old.what_if, checked=old.checked)
-
-
-def open_run(
-    source: Source, overrides: Mapping[str, Any], options: Mapping[str, Any], *, skip_bad_rows: bool = False
-) -> Run:
-    """Read a run file, or a dict of the same form, and apply `--set` to it."""
-    if isinstance(source, Mapping):
-        origin, original = Origin("the run", Path()), source
-    else:
-        path = Path(source)
-        origin, original = Origin(path.name, path.parent), parse_toml(read_file(path, str(path)), str(path))
-    chosen = structure({key: value for key, value in options.items() if value is not None}, Options, None)
-    cache = Cache()
-    original = plain_values(original, cache.files)
-    document = _edited(original, overrides, cache)
-    with in_file(origin.title):
-        document = _tariff_kept(document, original, origin, cache)
-    if skip_bad_rows and isinstance(books := document.get("books"), dict):
-        names = (name for name, table in books.items() if isinstance(table, dict))
-        document = _edited(document, {f"books.{name}.skip_bad_rows": True for name in names}, cache)
-    return replaced(build_run(document, [], origin, cache), options=chosen)
 
 
 def portable_document(run: Run) -> dict[str, Any]:
@@ -271,136 +213,3 @@ def portable_document(run: Run) -> dict[str, Any]:
         table = run._contents.document["books"][name] | {"product": book.loaded.reference}
         books[name] = without_frames(book, table)
     return run._contents.document | {"books": books}
-
-
-def rebuilt_run(
-    title: str,
-    document: dict[str, Any],
-    what_if: list[Any],
-    files: dict[str, bytes],
-    book: str,
-    policies: Policies,
-    own: LoadedProduct | None,
-    riders: Riders | None = None,
-) -> Run:
-    """One book of a run, from kept inputs alone. A user's product is used only if it is passed as `own`."""
-    table = document["books"][book]
-    origin, cache = (
-        Origin(title, None, policies, stored_riders=riders),
-        Cache(files=files, products={table["product"]: own} if own else {}),
-    )
-    return build_run(document | {"books": {book: table}}, what_if, origin, cache, checked=len(what_if))
-
-
-@contextlib.contextmanager
-def in_file(title: str) -> Iterator[None]:
-    """Put the run file's name before the key at fault."""
-    try:
-        yield
-    except SettingError as error:
-        raise InputError(f"{title}: {error}") from None
-
-
-def _edited(document: dict[str, Any], settings: Mapping[str, Any], cache: Cache) -> dict[str, Any]:
-    for key, value in plain_values(settings, cache.files).items():
-        document = with_value(document, key, value)
-    return document
-
-
-def _tariff_kept(
-    document: dict[str, Any], original: dict[str, Any], origin: Origin, cache: Cache
-) -> dict[str, Any]:
-    """Pin a pricing basis that follows an assumption to the file's value, so `--set` does not reprice."""
-    books, before = document.get("books"), original.get("books")
-    if not (isinstance(books, dict) and isinstance(before, dict)):
-        return document
-    books = dict(books)
-    for name, table in books.items():
-        if isinstance(before.get(name), dict) and table != {} and table is not before[name]:
-            with under("books", name):
-                product = _product(as_keys(table), origin, cache).product
-            books[name] = _pinned(product, table, before[name])
-            if riders := product.riders:
-                now, earlier = table.get(riders.field), before[name].get(riders.field)
-                if isinstance(now, dict) and isinstance(earlier, dict):
-                    books[name][riders.field] = _pinned(riders.product, now, earlier)
-    return document | {"books": books}
-
-
-def _pinned(product: Product, table: dict[str, Any], before: dict[str, Any]) -> dict[str, Any]:
-    pinned = dict(table)
-    for key, assumed in product.assumptions.items():
-        if assumed.same_as and key not in table:
-            value = before.get(assumed.same_as, product.assumptions[assumed.same_as].default)
-            if (
-                value is not attrs.NOTHING
-                and value is not None
-                and value != table.get(assumed.same_as, value)
-            ):
-                pinned[key] = value
-    return pinned
-
-
-def build_run(
-    document: dict[str, Any],
-    what_if: list[Any],
-    origin: Origin,
-    cache: Cache,
-    keys: tuple[str, ...] = ("what_if",),
-    checked: int = 0,
-) -> Run:
-    """Validate a document, under a what-if whose tables stand at `keys`."""
-    with in_file(origin.title), collected([]) as warnings:
-        settings: Settings = structure(document, Settings, None)
-        with under(*keys):
-            changes: tuple[Change, ...] = tuple(structure(table, Change, None) for table in what_if)
-        files = Files(folder=origin.folder, known=cache.files)
-        inputs = Inputs(valuation_date=settings.valuation_date, seed=settings.seed, files=files)
-        with under("economy"):
-            table = as_keys(settings.economy)
-            for change in changes:
-                table = changed_economy(table, change.economy)
-            key = (table, settings.replications, settings.seed, settings.valuation_date)
-            economy, used = cache.keep(
-                "economy",
-                key,
-                lambda: (build_economy(table, settings.replications, inputs), dict(files.used)),
-            )
-        files.used.update(used)
-        inputs = attrs.evolve(inputs, economy=economy)
-        products = {}
-        for name, table in settings.books.items():
-            with under("books", name):
-                products[name] = _product(as_keys(table), origin, cache)
-        with under(*keys):
-            check_changes(changes[checked:], {name: found.product for name, found in products.items()})
-        books = {
-            name: build_book(name, found, settings, changes, inputs, origin, cache, keys)
-            for name, found in products.items()
-        }
-        for name in books.keys() & origin.held.keys():
-            books[name] = attrs.evolve(books[name], policies=functools.partial(origin.held.__getitem__, name))
-    return Run(
-        Contents(
-            document=document,
-            what_if=what_if,
-            checked=checked,
-            origin=origin,
-            cache=cache,
-            settings=settings,
-            files=files.used,
-            economy=economy,
-            books=books,
-            warnings=warnings,
-        )
-    )
-
-
-def _product(table: dict[str, Any], origin: Origin, cache: Cache) -> LoadedProduct:
-    with under("product"):
-        reference = table.get("product")
-        if not isinstance(reference, str | type):
-            raise InputError('name the product, as in product = "term" or "my_file.py:MyProduct".')
-        if reference not in cache.products:
-            cache.products[reference] = find_product(reference, origin.folder)
-    return cache.products[reference]

@@ -6,13 +6,14 @@ from typing import Any
 import pandas as pd
 
 from ..contracts.product import Column
+from ..inputs.contents import build_contents
 from ..inputs.control_totals import control_totals
 from ..inputs.opening import loaded
 from ..inputs.origin import Cache
 from ..inputs.policy_columns import PolicyColumns
 from ..inputs.policy_dates import FROM_DATES
 from ..inputs.policy_store import Chunks
-from ..inputs.run_file import Run, Source, build_run, contents_of, replaced
+from ..inputs.run_file import Run, Source, contents_of, replaced
 from ..notes import collected
 from ..tables.findings import Findings
 from ..tables.numbers import Between
@@ -52,8 +53,10 @@ def _afresh(run: Run) -> Run:
     """The same run, with nothing yet parsed, so that the reading can be watched."""
     contents = contents_of(run)
     cache = Cache(files=contents.cache.files, products=contents.cache.products)
-    fresh = build_run(contents.document, contents.what_if, contents.origin, cache, checked=contents.checked)
-    return replaced(fresh, options=contents.options)
+    fresh = build_contents(
+        contents.document, contents.what_if, contents.origin, cache, checked=contents.checked
+    )
+    return replaced(Run(fresh), options=contents.options)
 
 
 def _summary(totals: pd.DataFrame, columns: pd.DataFrame, warnings: int) -> list[str]:

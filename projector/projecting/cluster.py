@@ -21,10 +21,11 @@ from ..contracts.loading import find_product, load_product
 from ..engine.driver import Worker, choose_runner, cores, in_order, tasks
 from ..engine.work import Batch, TaskResult
 from ..errors import InputError, ProjectorError
+from ..inputs.opening import rebuilt_run
 from ..inputs.policies import Policies
 from ..inputs.policy_store import Chunks, decode, encode
 from ..inputs.riders import Riders
-from ..inputs.run_file import Run, contents_of, portable_document, rebuilt_run
+from ..inputs.run_file import Run, contents_of, portable_document
 from ..inputs.run_settings import Options
 from ..tables.problems import Problems
 from ..version import VERSION

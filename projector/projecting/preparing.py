@@ -12,8 +12,9 @@ from ..engine.driver import batch_size, choose_runner
 from ..engine.work import Batch, Plan, Runner
 from ..errors import InputError, SharedBudgetError
 from ..inputs.book import Book
+from ..inputs.contents import in_file
 from ..inputs.policies import Policies
-from ..inputs.run_file import Run, contents_of, in_file
+from ..inputs.run_file import Run, contents_of
 from ..notes import collected, note
 from .yearly_for_monthly import doubt_yearly_chances
 

@@ -16,7 +16,8 @@ from ...contracts.declare import Risk
 from ...contracts.shapes import Share
 from ...errors import InputError
 from ...inputs.book import Book
-from ...inputs.run_file import Run, contents_of, in_file
+from ...inputs.contents import in_file
+from ...inputs.run_file import Run, contents_of
 from ...inputs.what_if import Change, Month, OneOff
 from ...notes import note
 from ...tables.numbers import Between, Vector

@@ -14,10 +14,11 @@ from ...basis.rates import Growth
 from ...basis.rolled_economy import LaterEconomy, RolledEconomy
 from ...contracts.loading import LoadedProduct
 from ...contracts.product import Product
+from ...inputs.opening import rebuilt_run
 from ...inputs.overrides import with_value
 from ...inputs.policies import Policies
 from ...inputs.riders import Riders
-from ...inputs.run_file import Run, contents_of, rebuilt_run
+from ...inputs.run_file import Run, contents_of
 from ...tables.dates import month_dates
 from ...tables.spec import FileSpec
 from ...tables.workbook import sheet_rows
