@@ -117,7 +117,7 @@ def _inputs(run: StoredRun) -> Iterator[tuple[str, str]]:
     for at, change in enumerate(run.what_if, 1):
         yield from flattened("what_if." if len(run.what_if) == 1 else f"what_if[{at}].", change)
     digests: dict[str, str] = {}
-    for row in run.inputs():
+    for row in (row for row in run.inputs() if row["role"] != "left_out"):
         key = f"content of {'the policies of ' if row['role'] == 'policies' else ''}{row['name']}"
         digests[key] = sha256(f"{digests[key]}{row['sha256']}".encode()) if key in digests else row["sha256"]
     digests |= {f"source of the product of {book.name}": book.product_sha256 for book in run.books}

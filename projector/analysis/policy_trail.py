@@ -12,6 +12,7 @@ from ..engine.driver import Worker, tasks
 from ..engine.watching import Turn, WatchingRunner
 from ..engine.work import Batch
 from ..errors import InputError, LedgerError
+from ..inputs.policy_store import decode
 from ..ledger.digests import POLICIES_OF_BOOK
 from ..ledger.reader import StoredBook, StoredRun
 from ..notes import log, note
@@ -171,6 +172,13 @@ def _locate(stored: StoredRun, policy_id: str, name: str | None) -> tuple[Stored
             raise InputError(
                 f"Policy {policy_id} was skipped: {book.policy_file}, row {row['row']}: {row['reason']}."
             )
+        for held in (held for held in stored.inputs("left_out") if held["name"] == book.name):
+            ended = decode(ledger.blob(held["sha256"]))
+            for number, status in ended["status"][ended["policy_id"] == policy_id].items():
+                raise InputError(
+                    f"Policy {policy_id} was not valued, because it is out of force: "
+                    f"{book.policy_file}, row {number} gives it as {status}."
+                )
     query = (
         f"SELECT policy_id FROM {POLICIES_OF_BOOK} ORDER BY ltrim(policy_id, '0') <> ltrim(?2, '0') LIMIT 1"
     )

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..contracts.policy import Policy
 from ..contracts.product import Product
@@ -18,6 +19,7 @@ def control_totals(product: Product, policies: Policies, riders: Riders | None) 
     """A book's rows, policies, sums assured and yearly premiums by status, with the rows left out.
 
     The riders' premiums have a line of their own, to set against their file.
+    A policy that is paid up, or past its premium term, has no premium.
     An amount is None where the file does not give it.
     """
     totals: dict[tuple[str, bool], Vector] = {}
@@ -60,11 +62,15 @@ def _a_year(frame: pd.DataFrame, instalments: Vector) -> Vector:
     return np.asarray(instalments * 12 / np.where(every > 0, every, np.inf))
 
 
+def _is_paid_up(frame: pd.DataFrame) -> NDArray[np.bool_]:
+    return np.asarray(frame.get("status") == "paid_up")
+
+
 def _riders_premium(frame: pd.DataFrame, riders: Riders) -> float:
     rows, starts = riders.of(frame)
     owners = np.repeat(np.arange(len(frame)), np.diff(starts))
     theirs = np.bincount(owners, np.nan_to_num(rows["premium"].to_numpy()), len(frame)).astype(float)
-    return _sum(frame["count"].to_numpy() * _a_year(frame, theirs))
+    return _sum(frame["count"].to_numpy() * _a_year(frame, theirs) * ~_is_paid_up(frame))
 
 
 def _amounts(frame: pd.DataFrame, product: Product) -> list[Vector]:
@@ -73,9 +79,12 @@ def _amounts(frame: pd.DataFrame, product: Product) -> list[Vector]:
     }
     count, missing = frame["count"].to_numpy(), np.full(len(frame), np.nan)
     yearly = missing
-    if "premium" in numbers and issubclass(product.cls, Policy):
-        yearly = _a_year(frame, numbers["premium"])
-    elif premiums := [name for name in numbers if name.endswith("_premium") and "single" not in name]:
+    if premiums := [name for name in numbers if name.endswith("_premium") and "single" not in name]:
         # Such as `annual_premium`, or one for each of a yearly policy's covers.
         yearly = np.sum([numbers[name] * (12 if "month" in name else 1) for name in premiums], axis=0)
+    if "premium" in numbers and issubclass(product.cls, Policy):
+        stated = numbers.get("annual_premium", missing)
+        yearly = np.where(np.isnan(numbers["premium"]), stated, _a_year(frame, numbers["premium"]))
+        ended = np.asarray(frame.get("duration", np.nan) >= 12 * frame.get("premium_term", np.nan))
+        yearly = yearly * ~(ended | _is_paid_up(frame))
     return [np.ones(len(frame)), count, count * numbers.get("sum_assured", missing), count * yearly]

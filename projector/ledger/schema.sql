@@ -73,7 +73,7 @@ CREATE TABLE blobs (
 
 CREATE TABLE inputs (
     run INTEGER NOT NULL REFERENCES runs (id),
-    role TEXT NOT NULL,  -- assumption, policies, riders or product
+    role TEXT NOT NULL,  -- assumption, policies, riders, product, or left_out for the ids and statuses of rows out of force
     name TEXT NOT NULL,  -- of the file; for policies, of the book
     start INTEGER NOT NULL,  -- for a chunk of policies, how many come before it; else 0
     sha256 TEXT NOT NULL REFERENCES blobs (sha256),

@@ -18,7 +18,7 @@ from ..errors import ProductError
 from ..inputs.control_totals import control_totals
 from ..inputs.currency import one_currency
 from ..inputs.policies import Policies
-from ..inputs.policy_store import Chunks
+from ..inputs.policy_store import Chunks, encode
 from ..inputs.riders import RIDER_ID
 from ..inputs.run_file import Run, contents_of, portable_document
 from ..notes import collected, note
@@ -146,6 +146,8 @@ class RunWriter:
             info = KindInfo.of(kind, book.timing, reserve=kind == book.product.reserve)
             self._insert("kinds", book=key, slot=slot, **attrs.asdict(info))
         self._rows("policies", book.name, policies.chunks, policies.chunks.encoded())
+        ended = ((encode(frame[["policy_id", "status"]]), int(frame.index[0])) for frame in policies.left_out)
+        self._rows("left_out", book.name, policies.left_out, ended)
         if policies not in self._stored.totals:
             self._stored.totals[policies] = control_totals(
                 book.product, policies, book.riders() if book.riders else None

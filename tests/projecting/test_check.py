@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support.books import write_book
+from support.books import HEADER, ROWS, write_book
 from support.small_examples import example_folder, small
 
 import projector
@@ -45,6 +45,33 @@ TOTALS = [
 def test_control_totals_by_status(run_file):
     assert projector.check(run_file).drop(columns="book").fillna(-1).to_numpy().tolist() == TOTALS
     assert not Path("ledger.db").exists()
+
+
+def test_a_policy_with_no_premiums_to_come_has_no_yearly_premium():
+    rows = pd.DataFrame(ROWS, columns=HEADER).assign(
+        premium=100, duration=[0, 23, 24, 5], premium_term=2, status=["정상", "정상", "정상", "완납"]
+    )
+    totals = projector.check(write_book(), set={"books.main.policies": rows}).set_index("status")
+    assert totals["yearly_premium"].to_dict() == {"active": 2400, "paid_up": 0}
+
+
+def test_an_annuitys_premium_counts_under_either_header():
+    run = small("annuity", policies=2)
+    book = next(iter(run.products))
+    terms = {"age": 50, "start_age": 60, "annual_payment": None, "count": 1, "premium_every": 1}
+    rows = run.policies(book).assign(**terms, premium=[100, None], annual_premium=[0, 500])
+    assert projector.check(run.with_policies(book, rows))["yearly_premium"].sum() == 1700
+
+
+def test_a_trail_says_why_a_row_was_not_valued(run_file):
+    projector.run(run_file)
+    with pytest.raises(
+        projector.InputError, match="D was not valued.*policies.csv, row 5 gives it as lapsed"
+    ):
+        projector.trail("ledger.db", "D")
+    with pytest.raises(projector.InputError, match="has no policy `F`"):
+        projector.trail("ledger.db", "F")
+    assert set(projector.verify("ledger.db")["result"]) == {"ok"}
 
 
 @pytest.mark.parametrize("loaded", [False, True])
