@@ -1,19 +1,23 @@
 """Which headers of an assumption's file are columns of the policies, and so are its keys."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from ..basis.keys import Key, banded, key_days, key_texts
 from ..errors import InputError
 from ..notes import note
 from ..tables.cells import TRUTHS, plain, split_unit
+from ..tables.distinct import factorized
 from ..tables.numbers import Vector
 from ..tables.table import Table
 from ..tables.watching import asked
 from .policy_columns import PolicyColumns, _unit
 from .policy_terms import Stated, are
+from .spellings import STATUSES, mode_of
 
 _MOVING = ("age", "duration")  # a reader could take these to follow the projection
 
@@ -75,7 +79,39 @@ class KeyColumns:
                     chosen = table.choices(header, shape.options, blank=True, spellings=spellings)
                     return Key(header, own, band, np.array([*shape.options, ""], object)[chosen.codes])
             found = found or self.sample().find(*reader.matched.names[own])
-        return None if found is None else text_key(table, header, found, band)
+        if found is None:
+            return None
+        key = text_key(table, header, found, band)
+        for reader in () if band else self.readers:
+            for term in {"status", "premium_every"}.intersection(reader.matched.terms):
+                if split_unit(found)[0] in map(plain, reader.matched.names[term]):
+                    return _by_meaning(key, term, reader.reading.values.get(term, {}))
+        return key
+
+
+def _by_meaning(key: Key, term: str, spellings: Mapping[str, Any]) -> Key:
+    """A key on the policy file's own words for a term, in which `유지` meets `정상`.
+
+    A file that has rows for two words of one meaning, such as `정상` and `부활`, goes by the words.
+    """
+    own = {plain(str(word)): str(meaning) for word, meaning in spellings.items()}
+
+    def meaning(word: str) -> str:
+        word = own.get(plain(word), word)
+        if term == "status":
+            return STATUSES.get(plain(word), word)
+        # A bare number may count months or instalments, so it meets only itself.
+        months = mode_of(word)
+        return word if months is None else f"{months}-monthly" if months else "single"
+
+    def meanings(texts: NDArray[np.object_]) -> NDArray[np.object_]:
+        codes, words = factorized(texts)
+        return np.array(list(map(meaning, words)), object)[codes]
+
+    cells = meanings(key.cells)
+    if len(set(cells)) < len(set(key.cells)):
+        return key
+    return attrs.evolve(key, cells=cells, read=lambda policies: meanings(key.of(policies)))
 
 
 def _term_key(stated: Stated, options: tuple[str, ...], band: bool) -> Key:

@@ -238,3 +238,20 @@ def test_a_join_names_the_rows_at_fault_but_not_those_out_of_force():
     assert "row 4, column `plan`: plans.csv has no row for plan = c" in lines[2]
     with pytest.raises(projector.InputError, match="shares no header"):
         nets(load({"file": rows, "join": write("other.csv", "code,premium_term / a,2")}))
+
+
+@pytest.mark.parametrize(
+    ("header", "words", "keys", "rates"),
+    [
+        ("계약상태", "유지 정상 납면 in_force", "정상,0.1 / 납입면제,0.3 / 실효,1", [0.1, 0.1, 0.3, 0.1]),
+        ("계약상태", "정상 부활 정상 부활", "정상,0.1 / 부활,0.3", [0.1, 0.3, 0.1, 0.3]),
+        ("납입주기", "월납 매월 연납 3개월납", "monthly,0.1 / 년납,0.2 / 분기납,0.3", [0.1, 0.1, 0.2, 0.3]),
+    ],
+)
+def test_words_of_one_meaning_meet_unless_the_file_tells_them_apart(header, words, keys, rates):
+    rows = POLICIES.assign(**{header: words.split()})
+    run = load(rows, lapse=write("lapse.csv", f"{header},rate / {keys}"))
+    wanted = [nets(load(rows.iloc[[at]], lapse=rate))[0] for at, rate in enumerate(rates)]
+    assert nets(run) == wanted
+    projector.run(run, ledger="ledger.db")
+    assert projector.trail("ledger.db", "B1")["present_value"].sum() == pytest.approx(wanted[2])
