@@ -78,6 +78,7 @@ def test_a_misspelt_text_is_refused_and_the_right_one_is_not(place):
         'a = self.note == "TEXT"',
         'a = self.sex.lower() == "TEXT"',
         'a = self.sex in "TEXT"',
+        'a = self.sex == ("F" if b else "TEXT")',
         'a = (self.sex, self.note)[b - 1] == "TEXT"',
         'x = self.sex\n        x = x.lower()\n        a = x == "TEXT"',
     ],

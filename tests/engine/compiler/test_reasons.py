@@ -48,7 +48,7 @@ def reason_for(**parts):
     [
         ("self.years = self.age / 2", 17, "`years` is declared int but is given a float"),
         ("self.years = 2**self.age", 17, "`years` is declared int but may be given a float"),
-        ('self.stage = "sick"', 17, '`stage` is given "sick", but it is one of well, ill'),
+        ('self.stage, x = "sick", 1', 17, '`stage` is given "sick", but it is one of well, ill'),
         ("x = math.gamma(self.age)", 17, "`gamma` does not compile"),
         ("x = np.exp(self.age)", 17, "numpy's `exp` .* use `math`"),
         ("x = RATES[self.age]", 17, "make it a tuple"),
