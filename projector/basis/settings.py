@@ -6,13 +6,13 @@ import functools
 import math
 import types
 import typing
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeVar
 
 import attrs
 
 from ..contracts.shapes import hints_of, shape_of
-from ..errors import InputError, suggest
+from ..errors import InputError, ProjectorError, suggest
 from ..notes import note
 from ..tables.cells import BadCell
 from ..tables.dates import date_of
@@ -20,18 +20,32 @@ from ..tables.spec import FileSpec
 from .keyed import selection_of
 from .value_files import ValueFile, YearFile, by_year, names_a_table, single_value
 
+Made = TypeVar("Made")
+
 _LIKELY_PERCENT = 20
+_FAULTS_AT_ONCE = 10
 
 
 class SettingError(InputError):
-    """An `InputError` that knows its key."""
+    """An `InputError` that knows its key. `more` holds other faults that do not depend on it."""
 
-    def __init__(self, keys: tuple[str, ...], message: str) -> None:
-        super().__init__(keys, message)
-        self.keys, self.message = keys, message
+    def __init__(self, keys: tuple[str, ...], message: str, more: tuple["SettingError", ...] = ()) -> None:
+        super().__init__(keys, message, more)
+        self.keys, self.message, self.more = keys, message, more
 
     def __str__(self) -> str:
-        return f"{'.'.join(self.keys).replace('.[', '[')}: {self.message}"
+        return "\n".join(self.lines)
+
+    @property
+    def lines(self) -> list[str]:
+        """Each fault after its key."""
+        return [f"{'.'.join(each.keys).replace('.[', '[')}: {each.message}" for each in (self, *self.more)]
+
+    def within(self, *keys: str) -> "SettingError":
+        """The same faults, with `keys` before their own."""
+        return SettingError(
+            (*keys, *self.keys), self.message, tuple(each.within(*keys) for each in self.more)
+        )
 
 
 @contextlib.contextmanager
@@ -43,16 +57,36 @@ def under(*keys: str) -> Iterator[None]:
     try:
         yield
     except SettingError as error:
-        raise SettingError((*keys, *error.keys), error.message) from None
+        raise error.within(*keys) from None
     except InputError as error:
         raise SettingError(keys, str(error)) from None
 
 
 def refuse_unknown(given: Mapping[str, Any], known: list[str]) -> None:
     """Refuse a key that is not `known`, and suggest one that is."""
-    for key in given:
-        if key not in known:
-            raise SettingError((str(key),), f"there is no such key. {suggest(key, known)}")
+    unknown = (key for key in given if key not in known)
+    _refuse([SettingError((str(key),), f"there is no such key. {suggest(key, known)}") for key in unknown])
+
+
+def each_made(names: Iterable[str], make: Callable[[str], Made]) -> dict[str, Made]:
+    """What `make` gives for each name. Their faults are raised together, and one that repeats only once."""
+    made, faults = {}, dict[str, SettingError]()
+    for name in names:
+        try:
+            made[name] = make(name)
+        except SettingError as error:
+            own = (SettingError(error.keys, error.message), *error.more)
+            faults |= {each.message: each for each in own if each.message not in faults}
+        except ProjectorError:
+            if not faults:
+                raise
+    _refuse(list(faults.values()))
+    return made
+
+
+def _refuse(faults: list[SettingError]) -> None:
+    if faults:
+        raise SettingError(faults[0].keys, faults[0].message, tuple(faults[1:_FAULTS_AT_ONCE]))
 
 
 def structure(value: Any, hint: Any, inputs: Any, key: str = "") -> Any:

@@ -78,7 +78,7 @@ class Builder:
                         for file in dict.fromkeys(selection.met)
                     )
                     message = inner.message + (f" (These are the rows for {rows}.)" if rows else "")
-                    raise SettingError((*address, *inner.keys), message) from None
+                    raise SettingError(inner.keys, message, inner.more).within(*address) from None
 
         if value is None and assumed.default is not None:
             with under(*address):

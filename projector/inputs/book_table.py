@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from ..basis.settings import as_keys, refuse_unknown, under
+from ..basis.settings import as_keys, each_made, refuse_unknown, under
 from ..basis.sources import Inputs
 from ..contracts.loading import LoadedProduct
 from ..contracts.product import BOOK_KEYS, Product
@@ -76,10 +76,9 @@ def build_book(
             written |= {f"{field}.{key}" for key in theirs}
             sample = functools.cache(functools.partial(_rider_sample, riders, policies))
             builder = attrs.evolve(builder, rider_keys=KeyColumns((rider_columns, columns), sample))
-    basis = {
-        key: builder.build(key, value, ("books", name, key), written=key in written)
-        for key, value in given.items()
-    }
+    basis = each_made(
+        given, lambda key: builder.build(key, given[key], ("books", name, key), written=key in written)
+    )
     mine = (change.for_product(product) for change in changes if name in (change.books or [name]))
     timelines = Timelines(builder, given, basis, tuple(filter(None, mine)), keys)
     # Every replacement is read now, so that a fault shows before anything is projected.

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from ..basis.economy import Economy
-from ..basis.settings import SettingError, as_keys, structure, under
+from ..basis.settings import SettingError, as_keys, each_made, structure, under
 from ..basis.sources import Files, Inputs
 from ..contracts.loading import LoadedProduct, find_product
 from ..contracts.product import Product
@@ -78,10 +78,10 @@ def build_contents(
                 products[name] = _product(as_keys(table), origin, cache)
         with under(*keys):
             check_changes(changes[checked:], {name: found.product for name, found in products.items()})
-        books = {
-            name: build_book(name, found, settings, changes, inputs, origin, cache, keys)
-            for name, found in products.items()
-        }
+        books = each_made(
+            products,
+            lambda name: build_book(name, products[name], settings, changes, inputs, origin, cache, keys),
+        )
         for name in books.keys() & origin.held.keys():
             books[name] = attrs.evolve(books[name], policies=functools.partial(origin.held.__getitem__, name))
     return Contents(
@@ -114,7 +114,7 @@ def in_file(title: str) -> Iterator[None]:
     try:
         yield
     except SettingError as error:
-        raise InputError(f"{title}: {error}") from None
+        raise InputError("\n".join(f"{title}: {line}" for line in error.lines)) from None
 
 
 def edited(document: dict[str, Any], settings: Mapping[str, Any], cache: Cache) -> dict[str, Any]:

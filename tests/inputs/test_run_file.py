@@ -41,6 +41,16 @@ def test_nothing_is_coerced_or_ignored(key, value, message):
         projector.load(write_book(), set={key: value})
 
 
+def test_faults_that_do_not_depend_on_each_other_are_listed_together():
+    other = '[books.other]\nproduct = "term"\npolicies = "policies.csv"\nlaps = 0.1\ngroups = "sex"'
+    wrong = {"books.main.mortality": "absent.csv", "books.main.maintenance_expense": -1}
+    with pytest.raises(InputError) as refusal:
+        projector.load(write_book(other), set=wrong)
+    keys = ["main.maintenance_expense", "main.mortality", "other.groups", "other.laps"]
+    places = sorted(line.split(": ")[:2] for line in str(refusal.value).splitlines())
+    assert places == [["run.toml", f"books.{key}"] for key in keys]
+
+
 def test_too_many_totals_are_refused_before_projecting():
     run = projector.load(write_book('group = "policy_id"', copies=100), set={"replications": 100_000})
     with pytest.raises(InputError, match="monthly totals need more than"):
