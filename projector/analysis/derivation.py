@@ -8,7 +8,7 @@ import contextlib
 import json
 import math
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ..basis.keyed import Chosen, files_of, picked
@@ -21,7 +21,9 @@ from ..engine.watching import Read
 from ..errors import InputError
 from ..inputs.timelines import Step, Timelines
 from ..inputs.what_if import split_key
+from ..notes import silenced
 from ..tables.spec import with_sheet
+from ..tables.watching import Watch, watched_by
 
 # The keys that adjust a table of rates, in the order in which they are put back.
 _ADJUSTMENTS = ("scale", "select_factors", "improvement", "regimes", "by_policy")
@@ -55,7 +57,9 @@ def derivation(timelines: Timelines, first_basis: Mapping[str, Any], read: Read,
     steps = timelines.steps(name, applied, month)
     origin = [step for step in steps if step.part in ("written", "set")][-1]
     setting = _inside(origin.given, inner)
-    source = "; ".join(filter(None, [_source(origin, setting, chosen, read), _arguments(read, setting)]))
+    sheets = _picked_sheets(setting, lambda: timelines.builder.build(origin.key, origin.given, ()))
+    parts = [_source(origin, setting, chosen, read, sheets), _arguments(read, setting)]
+    source = "; ".join(filter(None, parts))
     what_ifs = [
         step for step in steps if step.part in ("scale", "add") and f"{label}.".startswith(f"{step.key}.")
     ]
@@ -168,7 +172,7 @@ def _stages(
     yield (held or ("",))[-1], picked(origin.value, chosen)
 
 
-def _source(origin: Step, setting: Any, chosen: Chosen, read: Read) -> str:
+def _source(origin: Step, setting: Any, chosen: Chosen, read: Read, sheets: Mapping[str, str]) -> str:
     """The file and the keys of its rows, or else the setting as it was written."""
     sheet = None
     if isinstance(setting, dict) and (sex := _SEXES.get(str(read.arguments.get("sex")))) in setting:
@@ -180,7 +184,8 @@ def _source(origin: Step, setting: Any, chosen: Chosen, read: Read) -> str:
         if file in chosen and file.source in files
     ]
     plain = not read.method or not read.built_in
-    parts = [", ".join(files), *dict.fromkeys(keys)] if files else [] if plain else [_written(setting)]
+    named = ", ".join(with_sheet(file, sheets.get(file)) for file in files)
+    parts = [named, *dict.fromkeys(keys)] if files else [] if plain else [_written(setting)]
     return "; ".join([*parts, *["set by a what-if"] * (origin.part == "set")])
 
 
@@ -189,9 +194,19 @@ def _written(setting: Any) -> str:
     return f"given as {shown(text)}"
 
 
-def source_of(setting: Any) -> str:
-    """The files that a setting names, or else the setting as it was written."""
-    return ", ".join(dict.fromkeys(_files_in(setting))) or _written(setting)
+def source_of(setting: Any, build: Callable[[], object]) -> str:
+    """The files that a setting names, or else the setting as it was written. `build` reads it again."""
+    files, sheets = dict.fromkeys(_files_in(setting)), _picked_sheets(setting, build)
+    return ", ".join(with_sheet(file, sheets.get(file)) for file in files) or _written(setting)
+
+
+def _picked_sheets(setting: Any, build: Callable[[], object]) -> dict[str, str]:
+    """The sheets that a setting's workbooks are read from, where it does not name them."""
+    watch = Watch()
+    if not all(file.endswith(".csv") for file in _files_in(setting)):
+        with watched_by(watch), silenced():
+            build()
+    return {file: " and ".join(sorted(sheets)) for file, sheets in watch.picked.items()}
 
 
 def _files_in(setting: Any, sheet: object = None) -> Iterator[str]:

@@ -15,7 +15,7 @@ from ..basis.curves import spot_rates, within_month
 from ..basis.rolled_economy import RolledEconomy
 from ..engine.watching import Read, Turn
 from ..errors import InputError
-from ..inputs.economy_table import changed_economy
+from ..inputs.economy_table import build_curve, build_scenarios, changed_economy
 from ..inputs.run_file import contents_of
 from ..notes import log
 from .derivation import Line, derivation, shown, source_of
@@ -59,10 +59,12 @@ def _source_of_rates(policy: PolicyTrail, life: Replayed) -> str:
     table = functools.reduce(changed_economy, changes, contents.settings.economy)
     if isinstance(table["curve"], RolledEconomy):
         return "the economy of another run, moved to this date"
+    inputs, curve = life.prepared.book.timelines.builder.inputs, life.prepared.plan.economy.curve
     if scenarios and scenarios.paths(np.array([1]), 2).keys() & {"discount", "interest_rate"}:
-        return f"scenarios {source_of(table['scenarios'])}"
-    shift = table.get("shift")
-    return f"curve {source_of(table['curve'])}" + (f", shifted by {shift:g}" if shift else "")
+        given = table["scenarios"]
+        return f"scenarios {source_of(given, lambda: build_scenarios(given, inputs, curve))}"
+    source, shift = source_of(table["curve"], lambda: build_curve(table["curve"], inputs)), table.get("shift")
+    return f"curve {source}" + (f", shifted by {shift:g}" if shift else "")
 
 
 def _lines(life: Replayed, turn: Turn, riders: list[str], rates: str) -> Iterator[Line]:

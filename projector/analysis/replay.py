@@ -10,6 +10,7 @@ import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
@@ -79,8 +80,8 @@ def stored_files(stored: StoredRun) -> dict[str, bytes]:
 
 def stored_economy(stored: StoredRun) -> Economy:
     """A run's curve and scenarios, made again. This needs no product."""
-    origin, document = Origin(_title(stored), None), stored.document | {"books": {}}
-    cache = Cache(files=stored_files(stored))
+    document: dict[str, Any] = stored.document | {"books": {}}
+    origin, cache = Origin(_title(stored), None), Cache(files=stored_files(stored))
     return build_contents(document, stored.what_if, origin, cache, checked=len(stored.what_if)).economy
 
 

@@ -39,8 +39,8 @@ def svg_of(draw: Callable[[Axes], object], number: int) -> str:
             if type(axis.get_major_formatter()) is ScalarFormatter and largest >= 1e4:
                 axis.set_major_formatter(_amounts(largest))
         text = io.StringIO()
-        # `savefig` would draw it twice.
-        FigureCanvasSVG(figure).print_svg(text, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        canvas: Any = FigureCanvasSVG(figure)  # `savefig` would draw it twice
+        canvas.print_svg(text, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return text.getvalue()[text.getvalue().index("<svg") :]
 
 

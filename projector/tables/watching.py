@@ -27,6 +27,7 @@ class Watch:
     tables: dict[tuple[str, str | None], Seen] = attrs.Factory(dict)
     # By source and header, the name under which it was asked for; "" if only its cells were.
     asked: dict[str, dict[str, str]] = attrs.Factory(lambda: defaultdict(dict))
+    picked: dict[str, set[str]] = attrs.Factory(lambda: defaultdict(set))  # sheets that no setting named
 
 
 _watch = contextvars.ContextVar[Watch | None]("watch", default=None)
@@ -47,6 +48,12 @@ def opening(seen: Seen) -> Seen:
     if watch := _watch.get():
         watch.tables[seen.source, seen.sheet] = seen
     return seen
+
+
+def picked_sheet(source: str, sheet: str) -> None:
+    """Record that one of a workbook's sheets was chosen by its headers."""
+    if watch := _watch.get():
+        watch.picked[source].add(sheet)
 
 
 def asked(source: str, header: str, name: str = "") -> None:

@@ -15,6 +15,7 @@ from ..notes import log, note
 from .cells import decimal_marks, text_of
 from .heading import SAMPLE_ROWS, find_heading
 from .spec import ROWS_IN_A_CHUNK, Chunk, FileSpec, Opened, chunk_of, unskipped
+from .watching import picked_sheet
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
@@ -50,6 +51,7 @@ def open_workbook(file: BinaryIO, source: str, spec: FileSpec, expected: Collect
             )
         tell = note if sorted(hits.values())[-2] else log.info
         tell(f"{source}: reading the sheet `{best[0]}`. Set `sheet` to choose another.")
+        picked_sheet(source, best[0])
         filled = best
     if not filled:
         raise InputError(f"{source} has no sheet of cells. Save the table on a worksheet.")

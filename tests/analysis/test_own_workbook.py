@@ -96,6 +96,16 @@ def test_an_auditor_is_led_to_the_sheet_the_row_the_rider_and_the_days_of_cover(
     assert not earlier["item"].str.startswith("covered").any()
 
 
+def test_a_sheet_that_was_picked_by_its_headers_is_named(load):
+    with pd.ExcelWriter("rates.xlsx", engine="openpyxl") as workbook:
+        pd.DataFrame({"year": [1, 30], "spot": 0.03}).to_excel(workbook, sheet_name="금리", index=False)
+        pd.DataFrame({"policy_year": [0], "lapse": 0.1}).to_excel(workbook, sheet_name="해지", index=False)
+    projector.run(load(lapse="rates.xlsx").changed({"economy.curve": "rates.xlsx"}), ledger="ledger.db")
+    detail = projector.trail("ledger.db", "009", explain=2, product=Mine).groupby("item")["detail"].first()
+    assert detail["table rate"].startswith("rates.xlsx, sheet 해지; ")
+    assert detail["discount factor"].endswith("curve rates.xlsx, sheet 금리")
+
+
 def test_each_sheet_that_lacks_a_key_is_named(load):
     with pytest.raises(InputError) as refusal:
         projector.check(load(POLICIES.replace(",B,", ",C,")))
