@@ -184,6 +184,18 @@ def test_a_policy_still_to_be_issued_is_left_out_and_the_summary_says_so():
         projector.study("ifrs17", cover(pd.DataFrame(more).tail(1).to_dict("list")))
 
 
+def test_a_few_policies_are_compiled_if_their_shocks_take_many_projections(monkeypatch):
+    engines, years = set(), losses.YearlyBook.years
+    monkeypatch.setattr(
+        losses.YearlyBook,
+        "years",
+        lambda book, *given: engines.add(book.prepared.engine) or years(book, *given),
+    )
+    # With no scenarios, six policies are six lives. Their riders make each shock take ten projections.
+    assert risk_margin(small("protection", policies=6), 0.05) > 0
+    assert engines == {"compiled"}
+
+
 def test_motor_cover_ends_with_its_year_and_holds_capital_for_its_claims(caplog):
     run = small("motor", policies=5, **SIMPY)
     found = projector.study("ifrs17", run, ledger="ledger.db", table="all")

@@ -11,6 +11,7 @@ from ... import limits
 from ...basis.curves import Curve
 from ...basis.settings import structure, under
 from ...engine.driver import cores
+from ...inputs.book import Book
 from ...inputs.run_file import Run, contents_of
 from ...notes import note, progress
 from ...projecting.preparing import PreparedBook, prepare
@@ -18,7 +19,7 @@ from ...projecting.projection import project
 from ...tables.numbers import Vector
 from ..curve_runs import on_curve, reads_series
 from .boundary import within_boundary
-from .losses import Losses, YearlyBook
+from .losses import ANCHORS, Losses, YearlyBook
 from .risks import leaves_a_mark
 from .shocks import Shocks, read_shocks
 
@@ -87,14 +88,18 @@ class Capital:
         """Project a run under its shocks, in memory. The years begin at `month`."""
         run, method = _in_expected_mode(run, method)
         method.shocks.warn_of_misses(run)
-        # Each book is about to be projected many times, which bears on whether to compile it.
-        size = sum(book.policies().chunks.size for book in contents_of(run).books.values())
-        contents_of(run).cache.lives_with(size * len(method.shocks.shocks))
+        books, scenarios = contents_of(run).books, run.scenario_count
+        marks = {name: _marks(book, method.shocks, scenarios) for name, book in books.items()}
+        for name, book in books.items():
+            # Each book is about to be projected many times, which bears on whether to compile it.
+            every_year = method.run_off == "each_year"
+            times = sum(len(ANCHORS) if each or every_year else 1 for each in marks[name].values())
+            contents_of(run).cache.lives_with(book.policies().chunks.size * scenarios * times)
         sums, met = dict[Group, Vector](), dict[str, set[str]]()
         for prepared in prepare(run):
             workers = (contents_of(run).options.workers or cores()) if prepared.engine == "compiled" else 1
             yearly_book = YearlyBook(prepared, month, workers)
-            sums |= sorted(_by_group(yearly_book, method).items())
+            sums |= sorted(_by_group(yearly_book, method, marks[prepared.book.name]).items())
             met[prepared.book.name] = yearly_book.events_met
         groups = pd.MultiIndex.from_tuples(list(sums), names=["book", "group"])
         rises, falls = np.stack(list(sums.values()), axis=2) / run.curve.discount(month + MONTHS[::12])
@@ -155,25 +160,31 @@ def _parts(prepared: PreparedBook) -> Iterator[pd.DataFrame]:
         yield from (frame.iloc[at : at + _POLICIES_AT_ONCE] for at in range(0, len(frame), _POLICIES_AT_ONCE))
 
 
-def _by_group(yearly_book: YearlyBook, method: Method) -> dict[Group, Vector]:
+def _marks(book: Book, shocks: Shocks, scenarios: int) -> dict[str, bool]:
+    """For each shock that touches a book, whether it may leave a mark on the policies in force."""
+    # Over scenarios, those in force are a mix of paths, which a shock may shift as it does a mix of states.
+    return {
+        name: scenarios > 1 or leaves_a_mark(book.product, shock.keys(book))
+        for name, shock in shocks.shocks.items()
+        if shock.tables(book)
+    }
+
+
+def _by_group(yearly_book: YearlyBook, method: Method, marks: Mapping[str, bool]) -> dict[Group, Vector]:
     """The present values of each group's losses and of its gains, as 2 × shock × year."""
     prepared, shocks = yearly_book.prepared, method.shocks.shocks
-    book, product = prepared.book, prepared.book.product
-    changes = [shock.on(book) for shock in shocks.values()]
-    # Over scenarios, those in force are a mix of paths, which a shock may shift as it does a mix of states.
-    marks = [
-        prepared.plan.economy.count > 1 or leaves_a_mark(product, each.keys(book)) for each in shocks.values()
-    ]
+    book = prepared.book
+    changes = {name: shock.on(book) for name, shock in shocks.items()}
     sums, done = dict[Group, Vector](), 0
     for frame in _parts(prepared):
         batch, losses = book.batch(frame, prepared.policies), Losses(yearly_book, frame)
         order = np.argsort(batch.groups, kind="stable")
         starts = np.searchsorted(batch.groups[order], np.arange(len(batch.labels)))
         found = np.zeros((len(starts), 2, len(shocks), _YEARS))
-        for at, own in enumerate(changes):
+        for at, (name, own) in enumerate(changes.items()):
             if own and losses.years:
                 if method.run_off == "projected":
-                    yearly = losses.in_every_year(own, leaves_a_mark=marks[at])
+                    yearly = losses.in_every_year(own, leaves_a_mark=marks[name])
                 else:
                     years = range(losses.years if method.run_off == "each_year" else 1)
                     yearly = np.stack([losses.begun_in(own, year) for year in years], axis=1)
