@@ -50,6 +50,10 @@ class Stage:
         for writer in self.parts.values():
             writer.seal()
 
+    def unused_columns(self, table: str) -> list[str]:
+        """The columns of values that are NULL in all of a table's rows."""
+        return [f"v{slot}" for slot in range(self._stored.slots.get(table, limits.KINDS), limits.KINDS)]
+
     def name_runs(self, name: str) -> None:
         """Give the runs their final names."""
         self.names = {part: name if part == BASE else f"{name}/{part}" for part in self.parts}
@@ -126,7 +130,8 @@ def _merge(stage: Stage, scratch: Path, path: Path, name: str | None, default: s
         }
         for table, schema in tables().items():
             targets = {"id": table, "first_policy": "policies"} | schema.references
-            columns = {f'"{each.name}"': last.get(targets.get(each.name, "")) for each in schema.columns}
+            held = (each.name for each in schema.columns if each.name not in stage.unused_columns(table))
+            columns = {f'"{column}"': last.get(targets.get(column, "")) for column in held}
             moved = ", ".join(f"{column} + {shift}" if shift else column for column, shift in columns.items())
             ledger.execute(
                 f"INSERT {'OR IGNORE' * (table == 'blobs')} INTO main.{table} ({', '.join(columns)}) "
