@@ -286,8 +286,8 @@ def with_defaults(frame: pd.DataFrame, product: Product) -> pd.DataFrame:
 
 def _all_of(option: Any, options: tuple[str, ...], size: int) -> "pd.Categorical[str]":
     categories: Any = pd.Index(options, dtype=object)
-    code = options.index(option) if option in options else -1
-    return pd.Categorical.from_codes(np.full(size, code, np.int16), categories, validate=False)
+    code = np.array(options.index(option) if option in options else -1, np.min_scalar_type(-len(options)))
+    return pd.Categorical.from_codes(np.broadcast_to(code, size), categories, validate=False)
 
 
 def _unit(name: str) -> str:
