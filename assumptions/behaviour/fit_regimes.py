@@ -84,10 +84,8 @@ def fit_lapse_regimes(
         for driver in dict.fromkeys(drivers)
     }
     months = _shared_months(lapses, series)
-    columns = {"lapse_rate": 100 * lapses.values[np.isin(lapses.months, months)]}
-    columns |= {
-        name: regressor(name, each.values[np.isin(each.months, months)]) for name, each in series.items()
-    }
+    columns = {"lapse_rate": 100 * lapses.within(months)}
+    columns |= {name: regressor(name, each.within(months)) for name, each in series.items()}
     outcome, names = columns["lapse_rate"], [CONSTANT, *series]
     matrix = np.column_stack([np.ones(len(months)), *(columns[name] for name in series)])
     refuse_collinear(matrix, names, data.source)
@@ -132,9 +130,7 @@ def fit_lapse_regimes(
         )
     about = {"data": data.source, "first_month": labels[0], "last_month": labels[-1], "aic": fit.aic}
     own = {
-        series_name(driver): each.values[np.isin(each.months, months)]
-        for driver, each in series.items()
-        if driver not in HEADERS
+        series_name(driver): each.within(months) for driver, each in series.items() if driver not in HEADERS
     }
     saved = {
         "model": "lapse_regimes",

@@ -38,6 +38,10 @@ class Monthly:
     values: Vector
     dated: bool
 
+    def within(self, months: NDArray[np.int64]) -> Vector:
+        """Its values in these months."""
+        return self.values[np.isin(self.months, months)]
+
     @property
     def looks_cyclical(self) -> bool:
         """Whether an index stays about 100 for five years or more, as one without its trend does."""

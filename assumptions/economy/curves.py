@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from projector import Between, InputError, Rate
 from projector.extend import FileSpec, Inputs, Table, Vector, note
@@ -53,7 +54,7 @@ def read_points(setting: PointsSetting, inputs: Inputs) -> tuple[Vector, Vector]
                 "`years` and `rates` must be lists of the same length, with no term twice or below 0."
             )
         if setting.units is None and len(rates):
-            doubt_percent(rates[np.argsort(years)], "The curve", "write 0.9% as 0.009", "units = {}")
+            _doubt_percent(rates[np.argsort(years)], "The curve", "write 0.9% as 0.009", "units = {}")
     if not (years > 0).any():
         raise InputError(
             "the curve has no term above 0. Give a `file` of spot rates, or `years` and `rates`."
@@ -82,14 +83,9 @@ def _from_file(setting: PointsSetting, inputs: Inputs) -> tuple[Vector, Vector]:
     elif not (named or eiopa or table.unit(term) or any(text[-1].isalpha() for text in table.texts(term))):
         _doubt_terms(table, term, terms)
     rates = table.numbers(rate, bounds=Between(-0.5, 0.99), unit="yearly")
-    repeated = np.ones(len(terms), bool)
-    repeated[np.unique(terms, return_index=True)[1]] = False
-    table.refuse(repeated, term, "an earlier row has this term; keep one of them")
-    if len(rates) and not (eiopa or setting.units == {} or states_scale(table, rate)):
-        percent, fraction = (f'units = {{ "{rate}" = "{text}" }}' for text in ("%", "1"))
-        doubt_percent(
-            rates[np.argsort(terms)], f"{table.source}, column `{rate}`,", f"set {percent}", fraction
-        )
+    table.refuse(pd.Index(terms).duplicated(), term, "an earlier row has this term; keep one of them")
+    if len(rates) and not (eiopa or setting.units == {}):
+        doubt_column(table, rate, rates[np.argsort(terms)])
     return terms / (12 if by_month else 1), rates
 
 
@@ -121,13 +117,15 @@ def _doubt_terms(table: Table, header: str, terms: Vector) -> None:
     note(f"{table.source}: no column is headed `term`, so `{header}` is read as years. To say so, {remedy}.")
 
 
-def states_scale(table: Table, header: str) -> bool:
-    """Whether the file or the user has said if a column of rates is in percent."""
+def doubt_column(table: Table, header: str, rates: Vector) -> None:
+    """Warn of a column of rates that looks like percent, unless the file or the user has said if it is."""
     stated = re.search("[%‰1]|cent|pct|bp|basis|fraction", table.unit(header), re.I)
-    return bool(stated) or table.take(np.arange(len(table)) == 0).texts(header)[0].endswith("%")
+    if not (stated or table.take(np.arange(len(table)) == 0).texts(header)[0].endswith("%")):
+        percent, fraction = (f'units = {{ "{header}" = "{text}" }}' for text in ("%", "1"))
+        _doubt_percent(rates, f"{table.source}, column `{header}`,", f"set {percent}", fraction)
 
 
-def doubt_percent(rates: Vector, what: str, if_percent: str, if_meant: str) -> None:
+def _doubt_percent(rates: Vector, what: str, if_percent: str, if_meant: str) -> None:
     """Warn of rates, in order of term, that no usual market has but that would be ordinary in percent."""
     if rates.max() > 0.2 or rates.min() < -0.03 or rates[-1] - rates[0] > 0.06:
         note(

@@ -5,12 +5,13 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from projector import Between, InputError
 from projector.extend import LAST_MONTH, Curve, FileSpec, Inputs, Vector, note
 
-from .curves import doubt_percent, states_scale
+from .curves import doubt_column
 
 _SCENARIO = ("scenario", "path", "trial", "시나리오")
 _MONTH = ("month", "월", "경과월")
@@ -52,8 +53,7 @@ def from_file(keys: dict[str, Any], inputs: Inputs, curve: Curve) -> StoredScena
     )
     months = int(month.max()) + 1
     cell = scenario * months + month
-    repeated = np.ones(len(cell), bool)
-    repeated[np.unique(cell, return_index=True)[1]] = False
+    repeated = pd.Index(cell).duplicated()
     table.refuse(repeated, month_header, "an earlier row has this scenario and month; keep one of them")
     if len(cell) < len(labels) * months:
         filled = np.append(np.sort(cell), -1)
@@ -76,11 +76,8 @@ def from_file(keys: dict[str, Any], inputs: Inputs, curve: Curve) -> StoredScena
         values = np.empty(len(cell))
         values[cell] = table.numbers(header, bounds=_BOUNDS.get(name, Between()), unit=_PERIODS.get(name, ""))
         series[name] = values.reshape(len(labels), months)
-        if name == "interest_rate" and setting.units != {} and not states_scale(table, header):
-            percent, fraction = (f'units = {{ "{header}" = "{text}" }}' for text in ("%", "1"))
-            doubt_percent(
-                np.quantile(values, [0.5]), f"{table.source}, column `{header}`,", f"set {percent}", fraction
-            )
+        if name == "interest_rate" and setting.units != {}:
+            doubt_column(table, header, np.quantile(values, [0.5]))
     if "discount" in series:
         wrong = (month == 0) & (np.abs(series["discount"][scenario, 0] - 1) > 1e-9)
         table.refuse(wrong, "discount", "month 0 is the valuation date, so its factor must be 1")

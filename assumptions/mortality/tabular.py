@@ -5,6 +5,7 @@ from typing import Literal
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from projector import Between, InputError, Sex
 from projector.extend import FileSpec, Inputs, Table, Vector, note
@@ -152,8 +153,7 @@ def _grid(table: Table, age: str, columns: list[str], setting: TableSetting, hig
     years = np.zeros(len(ages), np.int64)
     if duration is not None:
         years = table.numbers(duration, whole=True, bounds=Between(0, 150), unit="years").astype(np.int64)
-    repeated = np.ones(len(ages), bool)
-    repeated[np.unique(ages * 1000 + years, return_index=True)[1]] = False
+    repeated = pd.Index(ages * 1000 + years).duplicated()
     table.refuse(repeated, age, "an earlier row has this age; keep one row for each age and sex")
     if duration is not None:
         (ages, place), long = np.unique(ages, return_inverse=True), rates[:, 0]

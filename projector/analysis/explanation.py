@@ -1,6 +1,5 @@
 """`trail --explain`: one month of one policy as a worked calculation, a line for each figure."""
 
-import functools
 import math
 import numbers
 from collections.abc import Iterator
@@ -15,8 +14,8 @@ from ..basis.curves import spot_rates, within_month
 from ..basis.rolled_economy import RolledEconomy
 from ..engine.watching import Read, Turn
 from ..errors import InputError
-from ..inputs.economy_table import build_curve, build_scenarios, changed_economy
-from ..inputs.run_file import contents_of
+from ..inputs.economy_table import build_curve, build_scenarios
+from ..inputs.run_file import economy_of
 from ..notes import log
 from .derivation import Line, derivation, shown, source_of
 from .policy_trail import PolicyTrail, Replayed
@@ -54,9 +53,7 @@ def explanation(policy: PolicyTrail, month: int) -> pd.DataFrame:
 
 def _source_of_rates(policy: PolicyTrail, life: Replayed) -> str:
     """The curve that discounts, or the scenarios if they have rates of their own."""
-    contents, scenarios = contents_of(policy.replay.run), life.prepared.plan.economy.scenarios
-    changes = (each.get("economy", {}) for each in contents.what_if)
-    table = functools.reduce(changed_economy, changes, contents.settings.economy)
+    table, scenarios = economy_of(policy.replay.run), life.prepared.plan.economy.scenarios
     if isinstance(table["curve"], RolledEconomy):
         return "the economy of another run, moved to this date"
     inputs, curve = life.prepared.book.timelines.builder.inputs, life.prepared.plan.economy.curve

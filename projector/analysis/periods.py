@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..tables.dates import month_dates
-from ..tables.numbers import Vector
+from ..tables.numbers import Vector, to_come
 from .policy_trail import PolicyTrail, Replayed
 
 PERIODS = {"year": 12, "month": 1}
@@ -21,8 +21,7 @@ def by_period(policy: PolicyTrail, by: str, life: Replayed | None = None) -> pd.
     second replay.
     """
     life, step = life or policy.replayed(), PERIODS[by]
-    product = life.prepared.book.product
-    kinds = [kind.name for kind in product.kinds[: product.cash_flows]]
+    kinds = life.prepared.cash_flows
     months = 1 + max((row["month"] for row in life.rows if row["kind"] is not None), default=0)
     numbers = np.arange(policy.scenarios) + (policy.scenario or 1)
 
@@ -36,10 +35,9 @@ def by_period(policy: PolicyTrail, by: str, life: Replayed | None = None) -> pd.
     # Summed from the end, since the few who reach an old age would be lost in the rounding of a difference.
     count = float(life.batch.policies["count"].iloc[0])
     staying = count - leaving.sum(axis=1, keepdims=True)
-    in_force = leaving[:, ::-1].cumsum(axis=1)[:, ::-1] + np.where(staying > _ROUNDING * count, staying, 0.0)
+    in_force = to_come(leaving) + np.where(staying > _ROUNDING * count, staying, 0.0)
     deflated = (in_force * life.prepared.plan.economy.paths(numbers, months)["discount"]).mean(axis=0)
-    ahead = values[::-1].cumsum()[::-1]
-    value = np.divide(ahead, deflated, out=np.full(months, np.nan), where=deflated > 0)
+    value = np.divide(to_come(values), deflated, out=np.full(months, np.nan), where=deflated > 0)
 
     starts = np.arange(0, months, step)
     sums = np.add.reduceat(flows, starts, axis=0)

@@ -116,8 +116,7 @@ class PolicyTrail:
         if scenario is not None and self.stored.scenarios > 1:
             # The trail must meet its own scenario's value, and the mean of all must meet the stored one.
             projection = replay.project([self.position], by_scenario=True)
-            kinds = [kind.name for kind in prepared.book.product.kinds[: prepared.book.product.cash_flows]]
-            outcomes = {kind: projection.outcomes(kind)[0] for kind in kinds}
+            outcomes = {kind: projection.outcomes(kind)[0] for kind in prepared.cash_flows}
             others = pd.Series({kind: each.mean() - each[scenario - 1] for kind, each in outcomes.items()})
             found = found.add(others, fill_value=0.0)
         if fault := self._difference(found):

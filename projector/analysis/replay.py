@@ -63,6 +63,12 @@ def stored_chunks(stored: StoredRun, book: StoredBook, rows: Sequence[int] | Non
     return chunks
 
 
+def stored_policies(stored: StoredRun, book: StoredBook) -> Policies:
+    """A book's stored policies, under the name and the headers of their file."""
+    file = book.policy_file
+    return Policies(file, stored_chunks(stored, book), Problems(file), book.header_names)
+
+
 def stored_riders(stored: StoredRun, book: StoredBook) -> tuple[str, Riders | None]:
     """What a book's product calls its riders, and the stored riders, if it has any."""
     for file in stored.rows("rider_files", book):
@@ -122,9 +128,7 @@ class Replay:
             )
         product = kept.load() if kept else _todays_product(stored, book, products)
         files = stored_files(stored)
-        policies = Policies(
-            book.policy_file, stored_chunks(stored, book), Problems(book.policy_file), book.header_names
-        )
+        policies = stored_policies(stored, book)
         riders = stored_riders(stored, book)[1]
         with _blamed(lambda: changes_since(stored, book, None if kept else product, None)):
             run = rebuilt_run(

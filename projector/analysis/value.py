@@ -13,7 +13,6 @@ from ..basis.sources import Files, Inputs
 from ..errors import InputError
 from ..inputs.economy_table import build_curve
 from ..inputs.overrides import plain_values
-from ..inputs.policies import Policies
 from ..ledger.digests import bulk_values
 from ..ledger.reader import LedgerPath, StoredBook, StoredRun, open_ledger
 from ..notes import note
@@ -22,8 +21,7 @@ from ..projecting.projection import values_of
 from ..projecting.totals import PERCENTILES, TOTAL_VIEWS, policy_key, with_net
 from ..tables.cells import plain
 from ..tables.numbers import Vector
-from ..tables.problems import Problems
-from .replay import OwnProducts, Replay, check_one_source, stored_chunks, stored_riders
+from .replay import OwnProducts, Replay, check_one_source, stored_policies, stored_riders
 
 _RUNS = """
 SELECT runs.name AS run, base, created, valuation_date, mode, seed, scenarios,
@@ -176,9 +174,7 @@ def _book_values(
             )
         return bulk_values(stored.ledger.database.conn, table, book.id, len(book.valued))
 
-    policies = Policies(
-        book.policy_file, stored_chunks(stored, book), Problems(book.policy_file), book.header_names
-    )
+    policies = stored_policies(stored, book)
     field, riders = stored_riders(stored, book)
     return BookValues(
         book.name, book.valued, policies, lambda: values("policies"), field, riders, lambda: values("riders")

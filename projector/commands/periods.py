@@ -22,9 +22,9 @@ def movement(table: str | None, format: str | None, output: Path | None, **keys:
 
     Example: projector movement ledger.db december march --report movement.html
     """
-    from ..studies.movement.analysis import movement_findings
+    from ..studies.movement import analysis
 
-    show_findings(movement_findings(**given(keys)), table, format, output)
+    show_findings(analysis.movement(table="all", **given(keys)), table, format, output)
 
 
 @click.command()
@@ -55,9 +55,9 @@ def close(table: str | None, format: str | None, output: Path | None, **keys: An
 
     Example: projector close ledger.db december march --balances balances.csv --output close.xlsx
     """
-    from ..studies.close.closing import close_findings
+    from ..studies.close import closing
 
-    show_findings(close_findings(**given(keys)), table, format, output)
+    show_findings(closing.close(table="all", **given(keys)), table, format, output)
 
 
 COMMANDS = (movement, close)

@@ -24,14 +24,7 @@ from .terminal import show_findings
 @options.language
 @options.output
 def solve(
-    source: Path,
-    unknown: str,
-    margin: float,
-    premiums: str,
-    table: str | None,
-    format: str | None,
-    output: Path | None,
-    **keys: Any,
+    source: Path, unknown: str, table: str | None, format: str | None, output: Path | None, **keys: Any
 ) -> None:
     """Find the premium, or another column or key, that gives a margin.
 
@@ -39,11 +32,9 @@ def solve(
 
     Example: projector solve run.toml --for premium --margin 0.05
     """
-    from ..reporting.findings_page import Report
-    from ..studies.solving import solved
+    from ..studies import solving
 
-    report = Report.asked(keys.pop("report"), keys.pop("language"))
-    findings = solved(source, given(keys), unknown, margin, premiums, report)
+    findings = solving.solve(source, unknown, table="all", **given(keys))
     if table is None and findings.table("unsolved").empty and (output is None or output.suffix != ".xlsx"):
         table = "solution"
     show_findings(findings, table, format, output)

@@ -1,6 +1,7 @@
 """`Run`: a validated run file, and the runs that are derived from it."""
 
 import datetime
+import functools
 import os
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -14,6 +15,7 @@ from ..errors import InputError, suggest
 from ..tables.notebook import as_html, as_text
 from ..tables.table import Table
 from .contents import Contents, build_contents, edited, tariff_kept
+from .economy_table import changed_economy
 from .held_rows import riders_frame, table_holding, without_frames
 from .overrides import plain_values
 from .policies import Policies, as_table
@@ -177,6 +179,12 @@ def _outline(contents: Contents) -> tuple[list[str], dict[str, pd.DataFrame]]:
 def contents_of(run: Run) -> Contents:
     """What a run holds."""
     return run._contents
+
+
+def economy_of(run: Run) -> dict[str, Any]:
+    """The table `economy` of a run, as its what-if leaves it."""
+    changes = (each.get("economy", {}) for each in run._contents.what_if)
+    return functools.reduce(changed_economy, changes, dict(run._contents.settings.economy))
 
 
 def replaced(run: Run, **contents: Any) -> Run:

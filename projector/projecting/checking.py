@@ -7,7 +7,6 @@ import pandas as pd
 
 from ..contracts.product import Column
 from ..inputs.contents import build_contents
-from ..inputs.control_totals import control_totals
 from ..inputs.opening import loaded
 from ..inputs.origin import Cache
 from ..inputs.policy_columns import PolicyColumns
@@ -33,11 +32,8 @@ def checked(source: Source | Run, options: dict[str, Any]) -> tuple[Findings, Ru
         books, runs = prepare(run), [run, *map(run.what_if, contents_of(run).settings.what_ifs)]
         for what_if in runs[1:]:
             prepare(what_if)
-    totals = pd.DataFrame(
-        {"book": each.book.name} | row
-        for each in books
-        for row in control_totals(each.book.product, each.policies, each.book.riders and each.book.riders())
-    ).astype(dict.fromkeys(("policies", "sum_assured", "yearly_premium"), float))
+    totals = pd.DataFrame(row for each in books for row in each.control_totals())
+    totals = totals.astype(dict.fromkeys(("policies", "sum_assured", "yearly_premium"), float))
     columns = _columns(books, watch)
     tables: dict[str, Any] = {
         "totals": totals,

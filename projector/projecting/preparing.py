@@ -13,6 +13,7 @@ from ..engine.work import Batch, Plan, Runner
 from ..errors import InputError, SharedBudgetError
 from ..inputs.book import Book
 from ..inputs.contents import in_file
+from ..inputs.control_totals import control_totals
 from ..inputs.policies import Policies
 from ..inputs.run_file import Run, contents_of
 from ..notes import collected, note
@@ -28,6 +29,18 @@ class PreparedBook:
     plan: Plan
     engine: str
     runner: Runner
+
+    @property
+    def cash_flows(self) -> list[str]:
+        """The names of its product's cash flows."""
+        product = self.book.product
+        return [kind.name for kind in product.kinds[: product.cash_flows]]
+
+    def control_totals(self) -> list[dict[str, Any]]:
+        """Its control totals, each with its `book`."""
+        book = self.book
+        rows = control_totals(book.product, self.policies, book.riders() if book.riders else None)
+        return [{"book": book.name} | row for row in rows]
 
 
 def plan_of(run: Run, book: Book, source: str) -> Plan:

@@ -16,7 +16,8 @@ YEARS = "Years from the valuation date"
 AMOUNT = "_amount"  # marks a text as a sum of money, for a page to scale as it does the axis
 
 
-def _legend(axes: "Axes") -> None:
+def legend_beside(axes: "Axes") -> None:
+    """The legend, to the right of the chart."""
     axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0))
 
 
@@ -39,7 +40,7 @@ def cash_flows(years: pd.DataFrame, kinds: list[str], axes: "Axes") -> None:
     axes.use_sticky_edges = False
     axes.set(xlabel=YEARS, ylabel="Cash flow in the year")
     axes.locator_params(axis="x", integer=True)
-    _legend(axes)
+    legend_beside(axes)
 
 
 def lines(curves: dict[str, "pd.Series[float]"], ylabel: str, axes: "Axes") -> None:
@@ -50,7 +51,7 @@ def lines(curves: dict[str, "pd.Series[float]"], ylabel: str, axes: "Axes") -> N
     axes.set(xlabel=YEARS, ylabel=ylabel)
     axes.locator_params(axis="x", integer=True)
     if any(curves):
-        _legend(axes)
+        legend_beside(axes)
 
 
 def chances(table: pd.DataFrame, axes: "Axes") -> None:
@@ -107,7 +108,7 @@ def fan(paths: Vector, ylabel: str, axes: "Axes") -> None:
     axes.plot(years, np.median(paths, axis=0), color="C0", label="Median")
     axes.plot(years, paths.mean(axis=0), color="C1", linestyle="--", label="Mean")
     axes.set(xlabel=YEARS, ylabel=ylabel)
-    _legend(axes)
+    legend_beside(axes)
 
 
 def timeline(trail: pd.DataFrame, axes: "Axes") -> None:

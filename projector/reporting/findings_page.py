@@ -11,7 +11,6 @@ import pandas as pd
 
 from ..analysis.compare import flattened
 from ..errors import InputError
-from ..inputs.control_totals import control_totals
 from ..inputs.currency import one_currency
 from ..inputs.run_file import Run, contents_of
 from ..notes import collected, silenced
@@ -68,11 +67,7 @@ def footing_of(run: Run) -> Footing:
         # A study may change a book, or leave it out, so the book need not be sound as it stands.
         with contextlib.suppress(InputError), silenced():
             books += prepare(run.only(name))
-    totals = [
-        row | {"book": each.book.name}
-        for each in books
-        for row in control_totals(each.book.product, each.policies, each.book.riders and each.book.riders())
-    ]
+    totals = [row for each in books for row in each.control_totals()]
     facts = [f"Valuation date {run.valuation_date}"]
     return Footing(
         facts, one_currency(currencies(run, books)), contents_of(run).warnings, totals, list(run.products)

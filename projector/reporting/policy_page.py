@@ -28,8 +28,7 @@ def policy_section(policy: PolicyTrail) -> Section:
             raise
         life, lacking = None, [f"Only the stored events are shown. {error}"]
     if life is not None:  # an edited product may have other cash flows than the run had
-        product = life.prepared.book.product
-        kinds = [kind.name for kind in product.kinds[: product.cash_flows]]
+        kinds = life.prepared.cash_flows
     events = policy.events(life.rows if life else None)
     years = _from_events(events, kinds) if life is None else by_period(policy, "year", life)
     # A kind may have taken one of the usual names.

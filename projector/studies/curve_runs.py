@@ -7,9 +7,8 @@ import pandas as pd
 
 from .. import limits
 from ..basis.curves import spot_rates
-from ..inputs.economy_table import changed_economy
 from ..inputs.overrides import plain_values
-from ..inputs.run_file import Run, contents_of, derived
+from ..inputs.run_file import Run, contents_of, derived, economy_of
 from ..notes import note
 from ..projecting.previews import scenarios
 
@@ -18,17 +17,10 @@ _FEWEST_TO_TEST, _DOUBTFUL_ERRORS = 50, 5.0
 _MONTHS = np.arange(limits.MONTHS + 2)
 
 
-def _economy_of(run: Run) -> dict[str, Any]:
-    table = dict(contents_of(run).settings.economy)
-    for change in contents_of(run).what_if:
-        table = changed_economy(table, change.get("economy", {}))
-    return table
-
-
 def with_economy(run: Run, **keys: Any) -> Run:
     """The run with another `curve` or other `scenarios`, whatever a what-if has made of them."""
     keys = {"shift": None} | keys if "curve" in keys else keys
-    economy = plain_values(_economy_of(run) | keys, contents_of(run).cache.files, depth=1)
+    economy = plain_values(economy_of(run) | keys, contents_of(run).cache.files, depth=1)
     what_if: list[dict[str, Any]] = [
         change | {"economy": {}}
         for change in contents_of(run).what_if
@@ -46,7 +38,7 @@ def with_spread(run: Run, spread: float) -> Run:
     """
     if not spread:
         return run
-    curve, shift = map(_economy_of(run).get, ("curve", "shift"))
+    curve, shift = map(economy_of(run).get, ("curve", "shift"))
     if isinstance(curve, dict) and curve.get("method") == "smith_wilson":
         return with_economy(run, curve=curve | {"spread": curve.get("spread", 0.0) + spread}, shift=shift)
     years, discount = _MONTHS[1:] / 12, run.curve.discount(_MONTHS[1:].astype(float))
@@ -59,7 +51,7 @@ def with_spread(run: Run, spread: float) -> Run:
 
 def with_ultimate_rate(run: Run, change: float) -> Run | None:
     """The run with its ultimate forward rate moved, or None if its curve has none."""
-    curve, shift = map(_economy_of(run).get, ("curve", "shift"))
+    curve, shift = map(economy_of(run).get, ("curve", "shift"))
     if not (isinstance(curve, dict) and curve.get("method") == "smith_wilson"):
         return None
     return with_economy(run, curve=curve | {"ufr": curve["ufr"] + change}, shift=shift)

@@ -71,25 +71,14 @@ def solve(
     Raises:
         InputError: `for_` names nothing that can be solved for, or the run is wrong.
     """
-    return chosen(solved(source, options, for_, margin, premiums, Report.asked(report, language)), table)
-
-
-def solved(
-    source: Source | Run,
-    options: dict[str, Any],
-    unknown: str,
-    margin: float,
-    premiums: str,
-    report: Report | None,
-) -> Findings:
-    """`solve`, with all its findings."""
+    page = Report.asked(report, language)
     with collected([]) as warnings:
         run = loaded(source, options)
-        findings = _solution(run, unknown, margin, premiums)
-    if report:
-        given = portable_document(run) | {"options": {"for": unknown, "margin": margin, "premiums": premiums}}
-        report.write("solve", findings, given, footing_of(run).warning(warnings), exact=["solution"])
-    return findings
+        findings = _solution(run, for_, margin, premiums)
+    if page:
+        given = portable_document(run) | {"options": {"for": for_, "margin": margin, "premiums": premiums}}
+        page.write("solve", findings, given, footing_of(run).warning(warnings), exact=["solution"])
+    return chosen(findings, table)
 
 
 def _solution(run: Run, unknown: str, margin: float, premiums: str) -> Findings:

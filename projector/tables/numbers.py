@@ -1,4 +1,4 @@
-"""The array type that columns of numbers have, and bounds on a number."""
+"""The array type that columns of numbers have, sums over what is to come, and bounds on a number."""
 
 import math
 
@@ -29,3 +29,8 @@ class Between:
         if self.high <= 1 and self.low <= value / 100 <= self.high and abs(value) >= 1:
             return f"{words}; if {value:g}% is meant, write {value / 100:g}"
         return f"{words}; give a value in that range"
+
+
+def to_come(values: Vector) -> Vector:
+    """Along the last axis, each value together with all that follow it."""
+    return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]

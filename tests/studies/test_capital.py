@@ -27,7 +27,7 @@ from projector import (
 from projector.extend import risk_margin
 from projector.ledger.reader import open_ledger
 from projector.studies.ifrs17 import losses
-from projector.studies.ifrs17.capital import Capital, Method, risk_adjustment
+from projector.studies.ifrs17.capital import Capital, Method, cost_of
 from projector.studies.ifrs17.shocks import read_shocks
 
 PREMIUM, OUTGO = CashFlow("premium"), CashFlow("outgo")
@@ -108,10 +108,11 @@ def test_every_years_capital_is_that_of_a_plain_loop_with_one_projection_for_eac
     calls, years = [], losses.YearlyBook.years
     monkeypatch.setattr(losses.YearlyBook, "years", lambda *given: calls.append(1) or years(*given))
     wanted = [capital_by_loop(month + 12 * year) for year in range(9)]
-    assert list(Capital.of(cover(), Method(SHOCKS), month).by_year[0, :9]) == pytest.approx(wanted, 1e-9)
+    capital = Capital.of(cover(), Method(SHOCKS), month).by_year
+    assert list(capital[0, :9]) == pytest.approx(wanted, 1e-9)
     assert len(calls) == 1 + 7
     ra = 0.06 * sum(held * 1.03 ** -(year + 1) for year, held in enumerate(wanted))
-    assert risk_adjustment(cover(), 0.06, month)["main", ""] == pytest.approx(ra, 1e-9)
+    assert cost_of(capital, 0.06, cover().curve, month)[0] == pytest.approx(ra, 1e-9)
 
 
 def test_a_shock_that_changes_from_year_to_year_is_exact_too():

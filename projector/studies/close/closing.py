@@ -17,7 +17,7 @@ from ...ledger.reader import LedgerPath, StoredRun, open_ledger
 from ...notes import log, note
 from ...reporting.findings_page import Report
 from ...reporting.pages import Footing
-from ...tables.findings import Findings, chosen
+from ...tables.findings import chosen
 from ..ifrs17.shocks import read_shocks
 from ..movement.stored import runs_of_period
 from .choices import EVERY_BOOK, Choices
@@ -82,27 +82,13 @@ def close(
         InputError: An input is wrong, or a product lies outside the general model.
         LedgerError: A later close rests on this one, or a run no longer replays to its stored values.
     """
-    given = dict(locals())
-    return chosen(close_findings(**{name: value for name, value in given.items() if name != "table"}), table)
-
-
-def close_findings(
-    ledger: LedgerPath,
-    opening: str,
-    closing: str,
-    *,
-    balances: Source | None = None,
-    actuals: Source | None = None,
-    preview: bool = False,
-    replace: bool = False,
-    delete: bool = False,
-    report: File | None = None,
-    product: OwnProducts = None,
-    as_run: bool = False,
-    language: str | None = None,
-    **options: Any,
-) -> Findings:
-    """`close`, with all its findings."""
+    options = {
+        "cost_of_capital": cost_of_capital,
+        "shocks": shocks,
+        "oci": oci,
+        "discount_units": discount_units,
+        "future_premium_share": future_premium_share,
+    }
     check_one_source(product, as_run)
     page = Report.asked(report, language)
     if preview + replace + delete > 1:
@@ -148,7 +134,7 @@ def close_findings(
         inputs = {"ledger": str(ledger), "opening": first.name, "closing": last.name}
         inputs |= {name: value for name, value in stored.choices.items() if name != "shocks"}
         page.write("close", findings, inputs, footing.warning(stored.remarks["warnings"]))
-    return findings
+    return chosen(findings, table)
 
 
 def _choices(options: Mapping[str, Any], books: list[str]) -> dict[str, Any]:

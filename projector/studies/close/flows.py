@@ -15,7 +15,7 @@ from ...basis.curves import within_month
 from ...basis.economy import Economy
 from ...contracts.product import Product
 from ...contracts.service import ACQUISITION_COSTS, COVERAGE_UNITS, INVESTMENT_COMPONENT
-from ...inputs.run_file import Run, contents_of
+from ...inputs.run_file import Run
 from ...notes import silenced
 from ...projecting.projection import collect
 from ...tables.numbers import Vector
@@ -110,7 +110,7 @@ class Flows:
             values[kinds].to_numpy(),
             curve,
             np.array([timing.get(kind, 0.0) for kind in kinds]),
-            _sorting(contents_of(run).books[book.book.name].product, amounts[kinds].sum().to_numpy()),
+            _sorting(book.book.product, amounts[kinds].sum().to_numpy()),
         )
 
     def total(self) -> Vector:

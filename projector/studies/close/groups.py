@@ -12,6 +12,7 @@ from ...inputs.policies import Policies
 from ...notes import note
 from ...tables.dates import month_dates
 from ...tables.numbers import Vector
+from ..ifrs17.boundary import has_duration
 from ..movement.stored import Side, edited, places_in
 
 GROUP = "group_in_the_close"  # the column that a close adds to the policies
@@ -31,8 +32,7 @@ class Members:
     @classmethod
     def of(cls, side: Side) -> "Members":
         """In the run's own groups."""
-        ids, columns = side.column("policy_id"), side.basis.loaded.product.columns
-        dated = any(each.name == "duration" and each.shape.kind in ("int", "float") for each in columns)
+        ids, dated = side.column("policy_id"), has_duration(side.basis.loaded.product)
         ages = side.column("duration").astype(float) if dated else np.full(len(ids), np.nan)
         return cls(side, ids, np.asarray(side.groups, object), ages)
 

@@ -88,9 +88,9 @@ class Intake:
         """Each policy's FCF on joining. Its group's RA is shared in proportion to the value of outgo."""
         with silenced():
             run = self.run()
-            table = collect(run, [prepared(run)], [], "Classing new policies").value("policy")
-        product = self.basis.loaded.product
-        values = table[[kind.name for kind in product.kinds[: product.cash_flows]]]
+            book = prepared(run)
+            table = collect(run, [book], [], "Classing new policies").value("policy")
+        values = table[book.cash_flows]
         outgo, income = -values.clip(upper=0).sum(axis=1), values.clip(lower=0).sum(axis=1) + self.deposits
         if (free := table["policy_id"][(income == 0) & (outgo > 0)]).size:
             note(

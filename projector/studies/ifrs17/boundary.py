@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ...contracts.product import Product
 from ...errors import InputError
 from ...inputs.policies import Policies
 from ...inputs.policy_store import Chunks
@@ -51,6 +52,11 @@ def _boundary_keys(run: Run) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if run.setting(key) != value}
 
 
+def has_duration(product: Product) -> bool:
+    """Whether its policies give their months since issue."""
+    return any(each.name == _DURATION and each.shape.kind in ("int", "float") for each in product.columns)
+
+
 def _is_issued(frame: pd.DataFrame) -> Any:
     return ~(frame[_DURATION].to_numpy() < 0)
 
@@ -59,9 +65,7 @@ def _unissued(run: Run) -> dict[str, int]:
     counts = {
         name: sum(int((~_is_issued(frame)).sum()) for frame in book.policies().chunks)
         for name, book in contents_of(run).books.items()
-        if any(
-            each.name == _DURATION and each.shape.kind in ("int", "float") for each in book.product.columns
-        )
+        if has_duration(book.product)
     }
     return {name: count for name, count in counts.items() if count}
 

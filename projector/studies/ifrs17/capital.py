@@ -16,9 +16,8 @@ from ...inputs.run_file import Run, contents_of
 from ...notes import note, progress
 from ...projecting.preparing import PreparedBook, prepare
 from ...projecting.projection import project
-from ...tables.numbers import Vector
+from ...tables.numbers import Vector, to_come
 from ..curve_runs import on_curve, reads_series
-from .boundary import within_boundary
 from .losses import ANCHORS, Losses, YearlyBook
 from .risks import leaves_a_mark
 from .shocks import Shocks, read_shocks
@@ -53,7 +52,7 @@ def by_year(amounts: Vector) -> Vector:
 
 def remaining(values: Vector, curve: Curve) -> Vector:
     """From each month's present value, the value at the start of each year of all that is still to come."""
-    return np.cumsum(by_year(values)[:, ::-1], axis=1)[:, ::-1] / curve.discount(MONTHS[::12])
+    return to_come(by_year(values)) / curve.discount(MONTHS[::12])
 
 
 def cost_of(capital: Vector, rate: float, risk_free: Curve, month: int = 0) -> Vector:
@@ -206,7 +205,7 @@ def _outgo_to_come(run: Run, groups: pd.MultiIndex, month: int) -> Vector:
     flows = project(run).flows(discounted=True)
     cash = flows.iloc[:, 3 : list(flows.columns).index("net")]
     sides = (spread_out(flows, (sign * cash).clip(lower=0).sum(axis=1), groups) for sign in (-1, 1))
-    outgo, income = (np.cumsum(each[:, ::-1], axis=1)[:, ::-1][:, month::12] for each in sides)
+    outgo, income = (to_come(each)[:, month::12] for each in sides)
     driver = np.where(outgo[:, :1] > 0, outgo, income) / run.curve.discount(MONTHS[month::12])
     driver = np.pad(driver, ((0, 0), (0, _YEARS - driver.shape[1])))
     return np.asarray(driver / np.where(driver[:, :1] > 0, driver[:, :1], 1.0))
@@ -215,18 +214,6 @@ def _outgo_to_come(run: Run, groups: pd.MultiIndex, month: int) -> Vector:
 def capital_for_margin(run: Run, method: Method, month: int) -> Capital:
     """On the curve, unless the run has a fund: a guarantee on that may be worth nothing there."""
     return Capital.of(run if reads_series(run) else on_curve(run), method, month)
-
-
-def _cost(run: Run, rate: float, method: Method, month: int) -> "pd.Series[float]":
-    capital = capital_for_margin(run, method, month)
-    return pd.Series(cost_of(capital.by_year, rate, run.curve, month), capital.groups)
-
-
-def risk_adjustment(
-    run: Run, cost_of_capital: float, month: int = 0, shocks: Shocks | None = None
-) -> "pd.Series[float]":
-    """Each group's RA; or the RA that the run expects to hold in a later month, in that month's money."""
-    return _cost(within_boundary(run), cost_of_capital, Method(shocks or read_shocks()[0]), month)
 
 
 def risk_margin(
@@ -239,4 +226,5 @@ def risk_margin(
     """
     with under("run_off"):
         structure(run_off, RunOff, None)
-    return float(_cost(run, cost_of_capital, Method(read_shocks()[0], run_off, netted), 0).sum())
+    capital = capital_for_margin(run, Method(read_shocks()[0], run_off, netted), 0)
+    return float(cost_of(capital.by_year, cost_of_capital, run.curve).sum())

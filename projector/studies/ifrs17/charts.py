@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...reporting.charts import lines, waterfall
+from ...reporting.charts import legend_beside, lines, waterfall
 from ...tables.findings import Chart
 from .capital import Capital
 
@@ -34,7 +34,7 @@ def _layers(total: "pd.Series[float]", axes: "Axes") -> None:
             height = 0.6 if part == parts[0] else 0.4
             axes.barh(name, amount, height, left, label="Reserve" if part == "reserve" else part.upper())
     axes.set(xlabel="Liability")
-    axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0))
+    legend_beside(axes)
 
 
 def _shocks(capital: Capital, axes: "Axes") -> None:
@@ -46,7 +46,7 @@ def _shocks(capital: Capital, axes: "Axes") -> None:
     axes.axvline(0, color="black", linewidth=0.6)
     axes.invert_yaxis()
     axes.set(xlabel="Change in the liability")
-    axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0))
+    legend_beside(axes)
 
 
 def charts(tables: Mapping[str, pd.DataFrame], capital: Capital) -> list[Chart]:

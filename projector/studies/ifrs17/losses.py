@@ -20,7 +20,7 @@ from ...engine.driver import Worker, on_threads
 from ...inputs.what_if import Change, OneOff
 from ...projecting.preparing import PreparedBook
 from ...projecting.totals import added
-from ...tables.numbers import Vector
+from ...tables.numbers import Vector, to_come
 
 ANCHORS = (0, 1, 3, 6, 10, 15, 22, 30, 45)  # the years in which a shock is really begun, if it has to be
 # A repeated one-off event is made this much less likely, and its loss scaled back, which is exact. At full
@@ -104,10 +104,6 @@ def _next(values: Vector) -> Vector:
     return following
 
 
-def _to_come(values: Vector) -> Vector:
-    return np.cumsum(values[:, ::-1], axis=1)[:, ::-1]
-
-
 @attrs.define
 class YearlyBook:
     """Projects parts of one book by policy and year, under any changes. Its years begin at month `start`."""
@@ -134,7 +130,7 @@ class YearlyBook:
         table, end = np.zeros((2, len(whole), width)), 0
         for each in sums:
             table[:, end : (end := end + len(each)), : each.shape[1]] = each.transpose(2, 0, 1) / scenarios
-        ahead, in_force = _to_come(table[0]), table[1]
+        ahead, in_force = to_come(table[0]), table[1]
         if count is not None:
             ahead[:, count] = in_force[:, count] = 0.0
         return _Years(*(each[:, : width if count is None else count + 1] for each in (ahead, in_force)))
@@ -205,7 +201,7 @@ class Losses:
 
 def _spread(anchors: Sequence[int], errors: Sequence[Vector | float], base: _Years) -> Vector:
     """Every year's error, from those of a few: linear between them, as a share of what is to come."""
-    size = _to_come(np.abs(base.flows))
+    size = to_come(np.abs(base.flows))
     shares = np.zeros((len(size), len(anchors)))
     for at, (year, error) in enumerate(zip(anchors, errors, strict=True)):
         shares[:, at] = shares[:, max(at - 1, 0)]  # a policy that has ended keeps its last

@@ -5,7 +5,7 @@ import numpy as np
 
 from ...inputs.run_file import Run, contents_of
 from ...ledger.stage import BASE
-from ...tables.numbers import Vector
+from ...tables.numbers import Vector, to_come
 from ..curve_runs import with_spread
 from .boundary import funds
 from .capital import MONTHS, Capital, Method, by_year, cost_of, remaining
@@ -95,5 +95,5 @@ class Valuation:
         """
         fair = with_spread(self.run, market.liquidity_premium + market.further_spread).curve
         kept = fair.discount(MONTHS) / self.roles.runs[self.roles.curve].curve.discount(MONTHS)
-        owed = np.cumsum(monthly[:, ::-1], axis=1)[:, ::-1].clip(0)
+        owed = to_come(monthly).clip(0)
         return np.asarray(np.clip(owed[:, 1:] @ -np.diff(kept), 0.0, owed[:, 0]))

@@ -56,20 +56,6 @@ def movement(
         InputError: The runs are not a whole number of months apart.
         LedgerError: A run is missing, or no longer replays to its stored values.
     """
-    return chosen(movement_findings(ledger, opening, closing, top, report, product, as_run, language), table)
-
-
-def movement_findings(
-    ledger: LedgerPath,
-    opening: str,
-    closing: str,
-    top: int = 10,
-    report: str | os.PathLike[str] | None = None,
-    product: OwnProducts = None,
-    as_run: bool = False,
-    language: str | None = None,
-) -> Findings:
-    """`movement`, with all its findings."""
     check_one_source(product, as_run)
     page = Report.asked(report, language)
     by_group: dict[tuple[str, str], dict[str, float]] = defaultdict(lambda: defaultdict(float))
@@ -105,7 +91,7 @@ def movement_findings(
     if page:
         given = {"ledger": str(ledger), "opening": first.name, "closing": last.name}
         page.write("movement", findings, given, footing.warning(warnings))
-    return findings
+    return chosen(findings, table)
 
 
 def _moves(
