@@ -39,6 +39,8 @@ def main() -> None:
     # Threads for linear algebra cost start-up time, and take cores from the projection.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(300_000)  # imports make over 100,000 objects, and little garbage
+    # Once glibc has freed a block this large, it reuses the memory of each chunk and does not map it afresh.
+    bytes(31 * 2**20)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
