@@ -181,7 +181,7 @@ class LifeTable:
 
     def _rate(self, sex: Sex, age: int, policy_year: int, scenario: int, year: int, factor: float) -> float:
         rate, at = self._cell(self._yearly, sex, age, policy_year), 0 if sex == "M" else 1
-        if age == self._edges[3 * at + 2]:
+        if self._closes and age == self._edges[3 * at + 2]:
             return 1.0
         if self._trend_years > 0:
             path = scenario if len(self._trend) > 2 * self._trend_years else 0

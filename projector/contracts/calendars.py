@@ -58,9 +58,7 @@ class Attachment:
     weight: float = 1.0  # the share of the part that still has the rider
     due: Annotated[list[int], Native("ints by rider event")] = attrs.field(metadata={"role": "state"})
     happened: int = 0
-    next: int = 0  # no event is due before this month
     ended: bool = False  # by the handler that is running
-    leaving: bool = False
     key: Key  # of its draws
     row: int  # among the batch's riders
     basis: int  # with the contract's phase, where its assumptions are

@@ -50,6 +50,13 @@ class Event:
     steady: bool = False  # its chance can change only when `sim.years_since` or the assumptions do
     reaches_over: bool = False  # a contract's handler may change its riders, or a rider's its contract
     schedules: bool = False
+    sees_part: str = "never"  # or "maybe" or "always": whether it can make the riders of two parts differ
+
+    @property
+    def splits(self) -> bool:
+        """Whether it may part those to whom it happens from the others."""
+        changes = self.timing.style in ("once", "repeated") and not self.pure
+        return changes or (self.reaches_over and self.timing.chance is not None)
 
 
 @attrs.frozen
@@ -117,11 +124,8 @@ class Product:
     @cached_property
     def splits(self) -> bool:
         """Whether expected mode may have to follow a contract in several parts."""
-        return any(
-            (event.timing.style in ("once", "repeated") and not event.pure)
-            or (event.reaches_over and (event.timing.chance is not None or event not in self.events))
-            for event in self.all_events
-        )
+        riders = self.all_events[len(self.events) :]
+        return any(event.splits for event in self.all_events) or any(event.reaches_over for event in riders)
 
     @cached_property
     def cash_flows(self) -> int:
@@ -177,7 +181,12 @@ def describe(cls: type) -> Product:
 
     def described(owner: type) -> Product:
         steadied = (
-            attrs.evolve(event, steady=_is_steady(event, unsteady, classes)) for event in events[owner]
+            attrs.evolve(
+                event,
+                steady=_is_steady(event, unsteady, classes),
+                sees_part=_sees_part(event, owner, rider, changing[cls], classes),
+            )
+            for event in events[owner]
         )
         return Product(
             owner,
@@ -324,6 +333,24 @@ def _is_steady(event: Event, changing: set[str], classes: list[type]) -> bool:
     functions = [each for each in reach([event.timing.chance], classes).functions if each is not this_month]
     names = {name for each in functions for name in names_in(each)}
     return not Reach(functions).assigned and not names & (changing | _CHANGES_CALENDAR | _UNSTEADY)
+
+
+def _sees_part(event: Event, owner: type, rider: type | None, changing: set[str], classes: list[type]) -> str:
+    """It is "maybe" if only the handler might, and a trial of that can change no rider."""
+    handler, *timing = _parts(event.handler, event.timing)
+    if owner is not rider:
+        return (
+            "always"
+            if rider and (event.reaches_over or _changed_by(reach(timing, classes), rider))
+            else "never"
+        )
+    own, others = reach([handler], classes).names, reach(timing, classes).names
+    unseen = {"weight", "expected_value", "getattr", "take", "give_back"}
+    if others & (changing | unseen | _CHANGES_CALENDAR) or own & unseen:
+        return "always"
+    if event.reaches_over or event.splits or own & changing:
+        return "maybe" if event.pure else "always"
+    return "never"
 
 
 def _misspelt(product: Product, contract: type, classes: list[type]) -> str | None:

@@ -68,6 +68,7 @@ class Sim:
     _chances: Annotated[Any, Native("floats by event")] = None  # remembered by compiled code …
     _reviews: Annotated[Any, Native("ints by event")] = None  # … until these months
     _holds: int = 0  # the first month in which an answer given since it was last set may differ
+    _ticking: bool = False  # this month is done, and the next is known to hold an event
     _holder: Key
     _life: Key
     _report: Ints
@@ -75,14 +76,14 @@ class Sim:
     _kinds: int
     _discounted: int
     _cash_flows: int
-    _values: Annotated[list[float], Native("floats by kind")]
+    _values: Floats
     _totals: Floats
     _spare: Floats
     _origin: int
     _stride: int
     _cell: int = 0
     _today: int = 0  # where this month stands in the first row of this scenario's rates
-    _timings: Ints  # by kind: how far from there its discount factor is
+    _timings: Annotated[list[int], Native("ints by kind")]  # how far from there its discount factor is
 
     _yearly: Floats  # see `TaskResult.yearly`
     _yearly_at: int = 0  # the year that is running
@@ -98,12 +99,18 @@ class Sim:
 
     _phases: Floats
     _phase_size: int
+    _one_offs: bool = True  # some phase may have one
     _bases: Ints
     _parts: Annotated[Any, Native("parts")]
     _parts_ahead: Annotated[Any, Native("parts")] = None  # compiled code's room for a look ahead
     _others: int = 0  # the parts that wait for their turn
 
+    _sharing: bool = False  # these three are compiled code's: all the parts have one set of riders …
+    _waiting: bool = False  # … this one waits for the others before those riders' turns …
+    _on_trial: bool = False  # … and this is a copy, on which a rider's event is only tried
+
     _in_rider: bool = False
+    _rider_leaving: bool = False  # a rider's decrement is running
     _attachment: Annotated[Any, Native("attachment")] = None  # of the rider whose turn it is
     _rider_bases: Ints
     _rider_values: Floats
@@ -126,8 +133,8 @@ class Sim:
         if index < self._discounted:
             weighted *= self._rates[self._today + self._timings[index]]
         self._values[index] += weighted
-        if self._in_rider and self.scenario > 0:
-            self._rider_values[self._attachment.row * self._kinds + index] += weighted
+        if self._in_rider and self.scenario > 0 and index < self._discounted:
+            self._rider_values[self._attachment.row * self._discounted + index] += weighted
 
     def post_for(self, rider: Any, kind: Kind, amount: float) -> None:
         """Post an `amount` of a `kind`, and count it among the values of a `rider`.
@@ -155,7 +162,7 @@ class Sim:
         calendar, index = self._calendar, self._event_index(event)
         if index >= self._events:
             require(self._in_rider, "", _NOT_ITS_OWN)
-            require(not self._attachment.leaving, "", _AFTER_THE_END, "rider")
+            require(not self._rider_leaving, "", _AFTER_THE_END, "rider")
             self._attachment.due[index - self._events] = whole(month)
         elif not calendar.ended:
             require(not calendar.leaving, "", _AFTER_THE_END, "contract")
@@ -247,7 +254,8 @@ class Sim:
         self._report[RATES_READ] = 1
         twin, ahead = clone(contract), clone(self)
         ahead._set_aside(twin)
-        ahead._others, ahead._in_rider, ahead._calendar.leaving = 0, False, False
+        ahead._others, ahead._in_rider = 0, False
+        ahead._calendar.leaving = ahead._rider_leaving = False
         ahead.weight, ahead.scenario, ahead._sampled, ahead._horizon = 1.0, 0, False, NEVER - 1
         ahead._totals, ahead._origin, ahead._stride = self._spare, 0, 0
         ahead._rates_at = ahead._series_at = 0
@@ -331,6 +339,8 @@ class Sim:
 
     def _raised(self, event: int, chance: float, first_phase: int) -> float:
         """A chance with the one-off events of a what-if, from an earlier phase up to the present one."""
+        if not self._one_offs:
+            return chance
         for phase in range(first_phase, self._calendar.phase + 1):
             one_off: float = self._phases[phase * self._phase_size + PHASE_CHANCES + event]
             if one_off > 0.0:
@@ -403,7 +413,7 @@ class Sim:
         return self._parts.attachments[rider]
 
     def _split(self, contract: Any, weight: float) -> None:
-        """Set a copy of the contract aside, to go on later in this month with this weight."""
+        """Set a copy of the contract aside, to go on with this weight, or merge it into its like."""
         self._parts.split(contract, self, weight)
 
     def _switch(self, contract: Any, month: int) -> int:

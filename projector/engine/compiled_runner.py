@@ -1,7 +1,7 @@
 """The compiled runner: packs a batch into words and calls the product's kernel."""
 
 import itertools
-import threading
+import time
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, partial
 from typing import Any
@@ -15,106 +15,77 @@ from .. import limits
 from ..basis.economy import Block
 from ..contracts.declare import RuleBroken
 from ..contracts.product import Product
-from ..contracts.shapes import shapes_of
 from ..contracts.sim import AT_PATH, AT_POLICY, MONTH_WANTED, NEVER, REPORT_SIZE, ROOM_WANTED
 from ..errors import ProductError
-from ..notes import log
+from .compiler.facts import word_key
 from .compiler.lanes.remembering import SCALAR_WORDS
 from .compiler.layout import (
     DUE,
     MONTH,
     QUEUE_SIZE,
     Job,
-    Packed,
     Store,
     Words,
     changing_words,
     contract_layouts,
     layout_of,
-    pack,
-    pack_rows,
     record_sizes,
 )
-from .compiler.native import CannotCompile, Kernel, Module, fingerprint, load_kernel
+from .compiler.native import Kernel
+from .compiler.packing import Packed, pack, pack_rows
 from .in_lanes import LANES, Call, Lanes
+from .kernels import kernels_of
 from .parts import too_many_parts
-from .reuse import by_row
+from .reuse import in_chunk
 from .threads import interruptible
 from .work import Allocation, Batch, Plan, Runner, TaskResult, blank_result, holder_keys, rider_keys
 
 _FIRST_CAPACITY = 256  # parts; a store grows when a contract needs more
-_compiling = threading.Lock()
-_kernels: dict[tuple[str, int], Kernel | CannotCompile] = {}
-
-
-@lru_cache(maxsize=2)
-def _module(product: Product, key: str) -> Module:
-    owners = [product.cls, *([product.riders.product.cls] if product.riders else [])]
-    for name, shape in (field for owner in owners for field in shapes_of(owner).items()):
-        if shape.kind in ("text", "object") and not shape.length and name in product.code.names:
-            raise CannotCompile(
-                f"{product.code.place_of(name)}the field `{name}` is not a number, a bool, a Literal of "
-                "strings, or a `state` list of numbers with a fixed length"
-            )
-    log.info("Compiling %s. This takes a few seconds, and is kept until the product changes.", product.name)
-    from .compiler.translation import compile_product
-
-    return compile_product(product)
-
-
-def _kernel(product: Product, key: str, lanes: int = 0) -> Kernel:
-    with _compiling:
-        if (key, lanes) not in _kernels:
-            try:
-                _kernels[key, lanes] = load_kernel(key, lambda: _module(product, key), lanes)
-            except CannotCompile as reason:
-                _kernels[key, lanes] = reason
-    kernel = _kernels[key, lanes]
-    if isinstance(kernel, CannotCompile):
-        raise kernel
-    return kernel
-
-
-def _packed_rows(product: Product, rows: pd.DataFrame) -> Words:
-    return by_row(rows, product, partial(pack_rows, product))
+# A second compile takes a second or two, and is kept.
+_MANY_LIVES = 50_000  # for one in lanes
+_LONG_RUN = 0.3  # seconds in the general kernel, for one that is fitted to the book
+_SWITCHES = ("checking", "sampled", "timed", "one_offs")
 
 
 class CompiledRunner:
     """See `Runner`. Making one compiles the product or loads it, or raises `CannotCompile`."""
 
-    def __init__(self, product: Product, lanes: bool = False) -> None:
-        self.product, self.key = product, fingerprint(product)
-        self.kernel = _kernel(product, self.key)
-        self._lanes = Lanes(self._call, self._load_lanes) if lanes and not product.riders else None
+    def __init__(self, product: Product, lives: int = 0) -> None:
+        self.product, self.kernels, self._lives = product, kernels_of(product), lives
+        in_lanes = lives >= _MANY_LIVES and not product.riders
+        self._lanes = Lanes(self._call, self._load_lanes) if in_lanes else None
         self.job_layout = layout_of(Job, product)
         # Keyed assumptions give thousands of phases, which live as long as their book does.
         self._bases: dict[int, tuple[Mapping[str, Any], Packed]] = {}
         self._shared = lru_cache(maxsize=4)(self._for_all_scenarios)
         self._capacity = _FIRST_CAPACITY if product.splits else 1
 
-    def _addresses(self, product: Product, bases: Iterable[Mapping[str, Any]]) -> Words:
+    def _addresses(self, job: Job, product: Product, bases: Iterable[Mapping[str, Any]]) -> Words:
         found = []
         for basis in bases:
             if id(basis) not in self._bases:
                 self._bases.setdefault(id(basis), (basis, pack(contract_layouts(product)[1], dict(basis))))
-            found.append(self._bases[id(basis)][1].address)
-        return np.array(found, np.int64)
+            found.append(self._bases[id(basis)][1])
+        job.seen = job.seen.union(*{each.seen for each in found})
+        return np.array([each.address for each in found], np.int64)
+
+    def _table(self, job: Job, product: Product, frame: pd.DataFrame) -> Words:
+        rows, first = in_chunk(frame, product, partial(pack_rows, product))
+        job.seen, job.held = job.seen | rows.seen, (*job.held, rows)
+        return rows.table(first)
 
     def _job(self, batch: Batch) -> Job:
-        job = Job(
-            policies=len(batch),
-            rows=_packed_rows(self.product, batch.policies),
-            first_phases=batch.first_phases,
-            bases=self._addresses(self.product, (phase.basis for phase in batch.phases)),
-        )
+        job = Job(policies=len(batch), first_phases=batch.first_phases)
+        job.rows = self._table(job, self.product, batch.policies)
+        job.bases = self._addresses(job, self.product, (phase.basis for phase in batch.phases))
         if self.product.riders and (riders := batch.riders):
             rider = self.product.riders.product
-            job.riders, job.rider_rows = len(riders.rows), _packed_rows(rider, riders.rows)
-            job.rider_starts, job.rider_first_bases = riders.starts, riders.first_bases
-            job.rider_bases, job.rider_keys = (
-                self._addresses(rider, riders.bases),
-                np.zeros(job.riders, np.uint64),
+            job.rider_rows, job.rider_starts = self._table(job, rider, riders.rows), riders.starts
+            job.rider_bases, job.rider_first_bases = (
+                self._addresses(job, rider, riders.bases),
+                riders.first_bases,
             )
+            job.rider_keys = np.zeros(len(riders.rows), np.uint64)
         return job
 
     def _for_all_scenarios(self, plan: Plan, batch: Batch) -> Job:
@@ -127,18 +98,18 @@ class CompiledRunner:
             job.holders = holder_keys(plan, batch)
         if plan.sampled and batch.riders:
             job.rider_keys = rider_keys(batch.riders)
+        job.timed, job.one_offs = bool(plan.timing), any(phase.one_offs for phase in batch.phases)
+        job.seen |= {(word_key(Job, name, 0), int(getattr(job, name))) for name in _SWITCHES}
         return job
 
     def _store(self, batch: Batch, capacity: int) -> Store:
         head, rider = record_sizes(self.product)
         size = head + (rider * int(np.diff(batch.riders.starts).max()) if batch.riders else 0)
         bits = (4 * capacity - 1).bit_length()
-        records, waiting, parked, table = (
-            np.zeros(words, np.int64) for words in (capacity * size, capacity, capacity, 2 << bits)
-        )
-        return Store(
-            capacity=capacity, records=records, waiting=waiting, parked=parked, table=table, bits=bits
-        )
+        sizes = {"records": capacity * size, "table": 2 << bits}
+        sizes |= dict.fromkeys(("waiting", "late", "parked"), capacity)
+        arrays: dict[str, Any] = {name: np.zeros(words, np.int64) for name, words in sizes.items()}
+        return Store(capacity=capacity, bits=bits, values=np.zeros(len(self.product.kinds)), **arrays)
 
     def _bound(self, job: Job, kernel: Kernel | None = None) -> Callable[[], bool]:
         if job.memory is None:
@@ -147,7 +118,7 @@ class CompiledRunner:
             if store.table is not None:
                 store.table.fill(0)  # its rounds start again, so an earlier call's entries would seem current
         packed = pack(self.job_layout, job)
-        return lambda: (kernel or self.kernel)(packed.address)
+        return lambda: (kernel or self.kernels.general)(packed.address)
 
     def _call(self, job: Job, kernel: Kernel | None = None) -> bool:
         return interruptible(self._bound(job, kernel))
@@ -173,11 +144,16 @@ class CompiledRunner:
             )
         return self._call(job)
 
-    def _load_lanes(self) -> Call | None:
-        try:
-            return partial(self._call, kernel=_kernel(self.product, self.key, LANES))
-        except CannotCompile:
-            return None
+    def _call_fitted(self, job: Job) -> bool:
+        kernels = self.kernels
+        kernel = kernels.fitted(self.product, job.seen, make=kernels.seconds * self._lives > _LONG_RUN)
+        start, done = time.perf_counter(), self._call(job, kernel)
+        kernels.seconds = (time.perf_counter() - start) / max(job.policies * job.paths, 1)
+        return done
+
+    def _load_lanes(self, job: Job) -> Call | None:
+        kernel = self.kernels.fitted(self.product, job.seen, LANES)
+        return partial(self._call, kernel=kernel) if kernel else None
 
     def _python(self) -> Runner:
         from .simpy_runner import SimpyRunner
@@ -237,7 +213,7 @@ class CompiledRunner:
             if plan.shared:
                 done = self._call_with_budget(plan, batch, job, result)
             else:
-                done = bool(self._lanes and self._lanes.fill(job, block, result)) or self._call(job)
+                done = bool(self._lanes and self._lanes.fill(job, block, result)) or self._call_fitted(job)
             if done or report[MONTH_WANTED]:
                 return
             if not report[ROOM_WANTED] or capacity == limits.PARTS:

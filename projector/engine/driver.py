@@ -34,7 +34,7 @@ _SIZES_WITH_SCENARIOS = (1024, 256, 4096)
 _MOST_GROUPS = 256  # in one task, which holds the monthly totals of each
 _LIVES_IN_A_SIMPY_TASK = 256
 _SMALL_BOOK = 200  # lives that SimPy finishes sooner than a first compile
-_LARGE_RUN = 50_000  # lives for which a second compile, in lanes, is soon paid back
+_FEW_LIVES = 20  # those that it finishes sooner than machine code is loaded
 _EVERY_MONTH = limits.MONTHS + 1
 _CHEAP_CELLS = 4_000_000  # of monthly totals
 _FEW_SCENARIOS, _POLICIES_TRIED = 8, 256
@@ -52,12 +52,12 @@ def choose_runner(product: Product, engine: Engine, lives: int, needs_simpy: str
     """The engine's name and its runner. `needs_simpy` is the reason, if the run leaves no choice."""
     if needs_simpy and engine != "simpy":
         log.info(f"{product.name} runs under SimPy in one process, because {needs_simpy}.")
-    elif engine == "compiled" or (engine == "auto" and lives > _SMALL_BOOK):
+    elif engine == "compiled" or (engine == "auto" and _worth_compiling(product, lives)):
         from .compiled_runner import CompiledRunner
         from .compiler.native import CannotCompile
 
         try:
-            return "compiled", CompiledRunner(product, lanes=lives >= _LARGE_RUN)
+            return "compiled", CompiledRunner(product, lives)
         except CannotCompile as reason:
             note(
                 f"{product.name} runs under SimPy, because it cannot be compiled: {reason}. "
@@ -66,6 +66,14 @@ def choose_runner(product: Product, engine: Engine, lives: int, needs_simpy: str
     from .simpy_runner import SimpyRunner
 
     return "simpy", SimpyRunner(product)
+
+
+def _worth_compiling(product: Product, lives: int) -> bool:
+    if not _FEW_LIVES < lives <= _SMALL_BOOK:
+        return lives > _SMALL_BOOK
+    from .kernels import is_compiled
+
+    return is_compiled(product)
 
 
 @attrs.define

@@ -23,7 +23,7 @@ class Lanes:
     """Tries lanes on one book's tasks, until they prove to be of no use to it."""
 
     scalar: Call
-    load: Callable[[], Call | None]  # the kernel in lanes, if the product has one
+    load: Callable[[Job], Call | None]  # the kernel in lanes, if the product has one
     _useful: bool = True
     _seconds: float | None = None  # that the scalar loop takes for a life
 
@@ -32,7 +32,7 @@ class Lanes:
         if not self._useful or job.paths < LANES // 2 or job.yearly_from < NEVER:
             return False
         seconds = self._seconds = self._seconds or self._try_one_scenario(job, result)
-        if seconds is None or (kernel := self.load()) is None:
+        if seconds is None or (kernel := self.load(job)) is None:
             return False
         wide, start = _job_in_lanes(job, block, result, LANES), time.perf_counter()
         if not kernel(wide):

@@ -14,7 +14,7 @@ from ..contracts.calendars import Attachment, Calendar, clone
 from ..contracts.declare import require
 from ..contracts.product import Product
 from ..contracts.sim import NEVER
-from .stepping import assign
+from .rule.names import assign
 
 
 @attrs.define(eq=False)
@@ -29,13 +29,18 @@ class _Part:
 
 @attrs.define
 class Parts:
-    """Those that wait for a turn in this month, and those that are parked until a later one."""
+    """Those that wait for a turn in this month, those split off in it, and those parked until a later one.
+
+    The split ones take their turns last. Many parts often lead to one state, as the disabled do to health,
+    and so each is first compared with the one that was split off before it.
+    """
 
     product: Product
     attachments: dict[Any, Attachment]  # of the part in hand, by rider
     branch: int = 0
     _branches: int = 0
     _waiting: list[_Part] = attrs.Factory(list)
+    _split: list[_Part] = attrs.Factory(list)
     _parked: list[_Part] = attrs.Factory(list)
     _alike: dict[Hashable, list[_Part]] = attrs.Factory(dict)
 
@@ -51,43 +56,53 @@ class Parts:
         if sim._others + 2 > limits.PARTS:
             require(False, "", "{}", too_many_parts(self._distinct()))
         twin, calendar = clone(contract), clone(sim._calendar)
-        calendar.interrupted = True
         self._branches += 1
-        self._waiting.append(
-            _Part(sim.month, weight, self._branches, twin, calendar, self.apart(twin).attachments)
-        )
-        sim._others += 1
+        part = _Part(min(calendar.due), weight, self._branches, twin, calendar, self.apart(twin).attachments)
+        calendar.interrupted, last = part.month <= sim.month, self._split[-1] if self._split else None
+        if last and self._key(last) == self._key(part) and self._riders_agree(last, part):
+            self._merge(last, part)
+        elif calendar.interrupted:
+            self._split.append(part)
+        else:
+            self._park(part)
+        sim._others = self._count()
 
     def switch(self, contract: Any, sim: Any, month: int) -> int:
         """See `Sim._switch`."""
         calendar = sim._calendar
-        if month < NEVER and not calendar.ended:
+        if not calendar.ended:
             calendar.interrupted = False
             self._park(
                 _Part(month, sim.weight, self.branch, clone(contract), clone(calendar), self.attachments)
             )
-        if not self._waiting:
+        if not (self._waiting or self._split):
             month, parked = min(part.month for part in self._parked), self._parked
             self._waiting = [part for part in reversed(parked) if part.month == month]
             self._parked, self._alike = [], {}
             for part in (part for part in parked if part.month > month):
                 self._park(part)
-        part = self._waiting.pop()
+        part = (self._waiting or self._split).pop()
         assign(contract, part.contract)
         assign(calendar, part.calendar)
         self.attachments, self.branch = part.attachments, part.branch
-        sim.weight, sim._others = part.weight, len(self._waiting) + len(self._parked)
+        sim.weight, sim._others = part.weight, self._count()
         return part.month
 
     def other_weights(self) -> float:
         """The weight of all the parts but the one in hand."""
-        return sum(part.weight for part in self._waiting + self._parked)
+        return sum(part.weight for part in self._waiting + self._split + self._parked)
+
+    def _count(self) -> int:
+        return len(self._waiting) + len(self._split) + len(self._parked)
+
+    def _key(self, part: _Part) -> Hashable:
+        due = part.calendar.due[: len(self.product.events)]
+        return _state(self.product, part.contract), part.calendar.happened, *due
 
     def _park(self, part: _Part) -> None:
-        due = part.calendar.due[: len(self.product.events)]
-        alike = self._alike.setdefault(
-            (_state(self.product, part.contract), part.calendar.happened, *due), []
-        )
+        if part.month >= NEVER:
+            return
+        alike = self._alike.setdefault(self._key(part), [])
         for other in alike:
             if self._riders_agree(other, part):
                 self._merge(other, part)
@@ -115,13 +130,13 @@ class Parts:
             if kept.weight == 0.0:
                 assign(rider, other)
                 assign(kept, given)
-                into.calendar.due[-1] = min(into.calendar.due[-1], given.next)
-                into.month, into.calendar.limit = min(into.month, given.next), 0
+                into.calendar.due[-1] = min([into.calendar.due[-1], *given.due])
+                into.month, into.calendar.limit = min([into.month, *given.due]), 0
             kept.weight = weight
         into.weight, into.branch = total, min(into.branch, part.branch)
 
     def _distinct(self) -> dict[str, int]:
-        parts = self._waiting + self._parked
+        parts = self._waiting + self._split + self._parked
         counts = {
             f"`{name}`": len({_frozen(getattr(part.contract, name)) for part in parts})
             for name in self.product.own_fields

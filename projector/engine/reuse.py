@@ -9,7 +9,6 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import attrs
-import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
@@ -44,7 +43,7 @@ def _has_room() -> bool:
 def _size(value: Any) -> int:
     if isinstance(value, tuple):
         return sum(map(_size, value))
-    return value.nbytes if isinstance(value, np.ndarray) else 8 * int(getattr(value, "size", len(value)))
+    return int(value.nbytes) if hasattr(value, "nbytes") else 8 * int(getattr(value, "size", len(value)))
 
 
 def reused(frame: pd.DataFrame, key: Hashable, make: Callable[[], Value]) -> Value:
@@ -62,19 +61,23 @@ def reused(frame: pd.DataFrame, key: Hashable, make: Callable[[], Value]) -> Val
 
 
 def rows_of(frame: pd.DataFrame, start: int, stop: int) -> pd.DataFrame:
-    """Some consecutive rows, which `by_row` serves from the whole chunk's arrays."""
+    """Some consecutive rows, which `in_chunk` serves from the whole chunk's arrays."""
     part, parent = frame.iloc[start:stop], _entry(frame)
     entry = _entry(part)
     entry.whole, entry.start = frame if parent.whole is None else parent.whole, parent.start + start
     return part
 
 
-def by_row(frame: pd.DataFrame, key: Hashable, make: Callable[[pd.DataFrame], NDArray[Any]]) -> NDArray[Any]:
-    """As `reused`, for an array whose last axis goes by row."""
+def in_chunk(frame: pd.DataFrame, key: Hashable, make: Callable[[pd.DataFrame], Value]) -> tuple[Value, int]:
+    """As `reused`, for the chunk that these rows were cut from; and where they begin in it."""
     entry = _entry(frame)
     whole = frame if entry.whole is None else entry.whole
     if key not in _entry(whole).values and not _has_room():
-        return make(frame)
-    return np.ascontiguousarray(
-        reused(whole, key, lambda: make(whole))[..., entry.start : entry.start + len(frame)]
-    )
+        return make(frame), 0
+    return reused(whole, key, lambda: make(whole)), entry.start
+
+
+def by_row(frame: pd.DataFrame, key: Hashable, make: Callable[[pd.DataFrame], NDArray[Any]]) -> NDArray[Any]:
+    """These rows' part of an array that has an item for each row of their chunk."""
+    array, start = in_chunk(frame, key, make)
+    return array[start : start + len(frame)]

@@ -7,6 +7,7 @@ import math
 import traceback
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import attrs
@@ -26,7 +27,7 @@ from ..errors import ProductError
 from ..notes import progress
 from .budget import place_in_queue, serve
 from .parts import Parts
-from .stepping import FILE, stepping_rule
+from .rule.stepping import FILE, stepping_rule
 from .work import Allocation, Batch, Plan, TaskResult, holder_keys, rider_keys
 
 
@@ -92,6 +93,11 @@ def _shown(product: Product, owner: Any) -> dict[str, Any]:
 def _changing(product: Product) -> list[str]:
     assigned = product.code.assigned
     return [name for name in product.own_fields if name in product.states or name in assigned]
+
+
+@functools.lru_cache(maxsize=64)
+def _bytecode(source: str) -> CodeType:
+    return compile(source, FILE, "exec")
 
 
 class SimpyRunner:
@@ -162,7 +168,7 @@ class Simulation:
             for index, event in enumerate(product.all_events)
         }
         source, self.rule = stepping_rule(product, traced=plan.traced)
-        exec(compile(source, FILE, "exec"), self.rule)
+        exec(_bytecode(source), self.rule)
         self.ids: list[str] = batch.policies["policy_id"].tolist()
         self.counts: list[float] = batch.policies["count"].tolist()
         self.holders: list[int] = holder_keys(plan, batch).tolist()

@@ -176,7 +176,7 @@ class TaskResult:
     values: Vector  # scenario × policy × kind; summed over scenarios unless the plan keeps them apart
     totals: Vector  # group × scenario × month × kind
     discount: Vector  # scenario × month
-    rider_values: Vector  # rider × kind, summed over the scenarios
+    rider_values: Vector  # rider × discounted kind, summed over the scenarios
     timed: dict[float, Vector]  # as `discount`, for each later timing
     # Policy × year × (present value of `net`, number in force as the year begins), summed over the scenarios.
     # The first row is for the months before `Plan.yearly_from`.
@@ -207,7 +207,7 @@ def blank_result(plan: Plan, batch: Batch, block: Block, first: int, count: int)
         np.zeros((count if plan.by_scenario else 1, len(batch), kinds)),
         np.zeros((len(batch.labels), count, block.width, kinds)),
         factors(VALUATION),
-        np.zeros((len(batch.riders.rows) if batch.riders else 0, kinds)),
+        np.zeros((len(batch.riders.rows) if batch.riders else 0, plan.product.discounted)),
         {at: factors(row) for row, at in enumerate(plan.timings, TIMED)},
         np.zeros((len(batch), block.width // 12 + 2 if plan.yearly_from < NEVER else 0, 2)),
     )

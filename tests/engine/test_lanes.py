@@ -10,7 +10,7 @@ from support.toys import BONUS, EQUITY, PAY, SEEN, run_of
 
 import projector
 from projector import ProductError, chance_event, contract, decrement, every, scheduled, state
-from projector.engine import compiled_runner, driver, in_lanes
+from projector.engine import compiled_runner, in_lanes, kernels
 from projector.engine.compiler import assembly, native
 
 
@@ -28,9 +28,9 @@ def both_ways(monkeypatch):
 
     def compare(run):
         filled.clear()
-        monkeypatch.setattr(driver, "_LARGE_RUN", math.inf)
+        monkeypatch.setattr(compiled_runner, "_MANY_LIVES", math.inf)
         plain = [projector.project(run, by_scenario=each) for each in (False, True)]
-        monkeypatch.setattr(driver, "_LARGE_RUN", 0)
+        monkeypatch.setattr(compiled_runner, "_MANY_LIVES", 0)
         wide = [projector.project(run, by_scenario=each) for each in (False, True)]
         assert np.array_equal(plain[1].outcomes(), wide[1].outcomes())
         for by in ("policy", "month", "scenario"):
@@ -118,7 +118,7 @@ def test_a_what_if_that_begins_later(both_ways):
 
 
 def test_a_fault_in_one_lane_names_its_policy_and_scenario(monkeypatch):
-    monkeypatch.setattr(driver, "_LARGE_RUN", 0)
+    monkeypatch.setattr(compiled_runner, "_MANY_LIVES", 0)
     with pytest.raises(ProductError, match=r"Wayward.grow .* policy c .* of scenario \d+: ZeroDivisionError"):
         projector.project(wayward(fault=[False, False, True]))
 
@@ -129,7 +129,7 @@ def test_a_processor_with_no_wide_vectors(both_ways, monkeypatch):
     for module in (assembly, native):
         monkeypatch.setattr(module, "machine", lambda: plain.create_target_machine(**options))
     monkeypatch.setenv("PROJECTOR_CACHE", "cache")
-    monkeypatch.setattr(compiled_runner, "_kernels", {})
+    monkeypatch.setattr(kernels, "_known", {})
     assert both_ways(wayward()) == [True] * 2
 
 

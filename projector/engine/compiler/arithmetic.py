@@ -59,6 +59,10 @@ def _divide(code: Code, left: Value, right: Value) -> Value:
 
 def _divide_ints(code: Code, above: Any, below: Any) -> tuple[Any, Any]:
     builder = code.builder
+    if isinstance(getattr(below, "constant", None), int) and below.constant > 0:
+        sign = builder.ashr(above, WORD(63))  # ~(~a // b) is a // b, and one of a and ~a is not negative
+        quotient = builder.xor(builder.udiv(builder.xor(above, sign), below), sign)
+        return quotient, builder.sub(above, builder.mul(quotient, below))
     edge = builder.and_(
         *(builder.icmp_signed("==", *pair) for pair in [(above, WORD(_SMALLEST)), (below, WORD(-1))])
     )

@@ -104,7 +104,8 @@ def truth(code: Code, value: Value) -> Any:
         true = TRUE
     else:
         raise Unfit
-    return builder.and_(there, true)
+    # Left bare where it can be, since LLVM heeds `rarely` only if it leads straight to its branch.
+    return true if there == TRUE else builder.and_(there, true)
 
 
 def extreme(symbol: str, code: Code, best: Value, other: Value) -> Value:

@@ -8,12 +8,21 @@ from typing import Any
 from ...contracts.calendars import clone
 from ...contracts.declare import require
 from ...contracts.draws import mix
-from ...contracts.sim import AT_PATH, AT_POLICY, MONTH_REACHED, NEVER, PHASE_CHANCES
+from ...contracts.sim import AT_PATH, AT_POLICY, LAST_MONTH, MONTH_REACHED, NEVER, PHASE_CHANCES
 from .lanes.markers import by_lane, earliest, in_lanes
 from .layout import ASKED, LIFE, NEXT_ANSWER, ROOM, TURN
-from .numba_types import load_row, set_basis, shifted
+from .numba_types import load_row, new_floats, set_basis, shifted, was_touched
 from .part_words import add_finite
-from .parts import attach_riders, copy_riders, open_store, other_weights, split, switch
+from .parts import (
+    attach_riders,
+    copy_riders,
+    give_each_riders,
+    late_weights,
+    open_store,
+    other_weights,
+    split,
+    switch,
+)
 
 new_contract: Any = None
 new_sim: Any = None
@@ -35,7 +44,7 @@ def kernel(job: Any) -> int:
         contract = new_contract()
         for policy in range(job.first_policy, job.policies):
             job.report[AT_POLICY] = policy
-            load_row(contract, job.rows, policy, job.policies)
+            load_row(contract, job.rows, policy)
             set_basis(contract, job.bases[job.first_phases[policy]])
             if RIDERS:
                 attach_riders(contract, job, policy)
@@ -44,6 +53,7 @@ def kernel(job: Any) -> int:
                 for rider in riders_of(contract):
                     check_rider(rider, contract)
         return 0
+    require(job.width <= LAST_MONTH + 1, "", "")  # as the stepping rule assumes
     first_path, paths, first_policy, policies = 0, job.paths, 0, job.policies
     if SHARES and not in_lanes():
         job.queue[NEXT_ANSWER] = 0
@@ -61,8 +71,8 @@ def kernel(job: Any) -> int:
 def project(job: Any, path: int, policy: int) -> None:
     """One policy on one scenario."""
     contract, sim = new_contract(), new_sim()
-    load_row(contract, job.rows, policy, job.policies)
-    sim.weight, sim.scenario = job.counts[policy], by_lane(job.scenarios)[path]
+    load_row(contract, job.rows, policy)
+    sim.weight, sim.scenario = job.counts[policy], max(by_lane(job.scenarios)[path], 1)
     sim._calendar.phase = job.first_phases[policy]
     sim._sampled, sim._horizon, sim._report = job.sampled, job.horizon, job.report
     sim._holder = job.holders[policy]
@@ -75,15 +85,19 @@ def project(job: Any, path: int, policy: int) -> None:
     sim._series_at = (path + 1) * SERIES * job.width
     sim._policy_values, sim._policy_values_at = job.policy_values, policy * job.policy_values_size
     sim._phases, sim._phase_size, sim._bases = job.phases, PHASE_CHANCES + ALL_EVENTS, job.bases
-    sim._events, sim._timings = EVENTS, job.timings
+    sim._events, sim._one_offs = EVENTS, job.one_offs
+    for kind in range(KINDS):
+        sim._timings[kind] = job.timings[kind] if job.timed else 0
     sim._yearly, sim._yearly_at, sim._next_year = (
         by_lane(job.yearly),
         policy * job.yearly_size,
         job.yearly_from,
     )
     sim._parts, sim._parts_ahead = job.store, job.store_ahead
+    clear_values(sim, new_floats(KINDS))
     if RIDERS:
         sim._rider_bases, sim._rider_values = job.rider_bases, job.rider_values
+        sim._sharing = SPLITS and not job.sampled
         attach_riders(contract, job, policy)
     elif SPLITS and not in_lanes():
         open_store(job.store, 0)
@@ -102,6 +116,13 @@ def project(job: Any, path: int, policy: int) -> None:
     job.report[MONTH_REACHED] = max(job.report[MONTH_REACHED], -earliest(-sim.month))
     values = shifted(by_lane(job.values), path * job.values_step + policy * KINDS)
     require(add_finite(values, sim._values, KINDS), "", "")
+
+
+def clear_values(sim: Any, room: Any) -> None:
+    """In that room they become registers, which loops over riders have a better use for."""
+    sim._values = sim._parts.values if RIDERS else room
+    for kind in range(KINDS):
+        sim._values[kind] = 0.0
 
 
 def no_check(contract: Any) -> None:
@@ -145,7 +166,7 @@ class CompiledSim:
 
     def _kind_index(self: Any, kind: int) -> int:
         require(-1 <= kind < KINDS, "", "")
-        return kind
+        return -1 if self._on_trial else kind
 
     def _series_index(self: Any, series: int) -> int:
         require(0 <= series < SERIES, "", "")
@@ -171,6 +192,31 @@ class CompiledSim:
     def _switch(self: Any, contract: Any, month: int) -> int:
         return switch(contract, self, month)
 
+    def _waits_for_others(self: Any) -> bool:
+        """Before the turns of shared riders. The last part to come takes on the weight of them all."""
+        if self._sharing and self._others > 0:
+            self._waiting = self._parts.served < self._parts.waiting_count
+            if not self._waiting:
+                self.weight += late_weights(self._parts)
+        return bool(self._waiting)
+
+    def _unshare(self: Any, contract: Any) -> None:
+        if self._sharing:
+            self._sharing = False
+            give_each_riders(contract, self)
+
+    def _begin_trial(self: Any) -> None:
+        self._on_trial = True
+        for event in range(EVENTS):
+            self._calendar.due[event] = -1
+
+    def _has_touched(self: Any, contract: Any) -> bool:
+        """Whether the event on trial has had to do with what may differ between parts."""
+        touched = was_touched(contract) or self._calendar.ended
+        for event in range(EVENTS):
+            touched |= self._calendar.due[event] != -1
+        return bool(touched)
+
     def _other_weights(self: Any) -> float:
         return other_weights(self._parts) if SPLITS else 0.0
 
@@ -182,11 +228,10 @@ class CompiledSim:
             open_store(self._parts, 0)
         for event in range(EVENTS):
             self._reviews[event] = 0  # the economy has changed
-        for kind in range(KINDS):
-            self._values[kind] = 0.0
 
     def _look_ahead(self: Any, contract: Any) -> float:
         twin, sim = clone(contract), clone(self)  # copies of its own can stay in registers
+        clear_values(sim, new_floats(KINDS))
         while advance(twin, sim):
             step_ahead(twin, sim)
         return float(sim._net())

@@ -1,17 +1,16 @@
 """How compiled code holds an attrs object: as a run of 8-byte words."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Annotated, Any
 
 import attrs
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ...contracts.calendars import Attachment, Floats, Ints
 from ...contracts.product import Product
 from ...contracts.shapes import Native, Shape, shapes_of
-from ...errors import ProductError
+from .facts import Seen, word_key
 
 Words = NDArray[np.int64]
 
@@ -27,7 +26,7 @@ class Slot:
     inner: "Layout | None" = None
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Layout:
     """The slots of a class. Fields that compiled code cannot hold, such as text, have none."""
 
@@ -39,6 +38,11 @@ class Layout:
         """The number of words."""
         return sum(slot.size for slot in self.slots)
 
+    @cached_property
+    def keys(self) -> list[int]:
+        """The key of each word, for the facts of a book."""
+        return [word_key(self.cls, slot.name, word) for slot in self.slots for word in range(slot.size)]
+
 
 @attrs.define(kw_only=True)
 class Store:
@@ -46,17 +50,23 @@ class Store:
 
     capacity: int = 0
     records: Ints = None
-    waiting: Ints = None  # a stack of those that have a turn in this month
+    waiting: Ints = None  # those that have a turn in this month
+    late: Ints = None  # a stack of those that were split off in it
     parked: Ints = None  # those that wait for a later month
     table: Ints = None  # the parked ones by their hash: pairs of a round and a part
+    values: Floats = None  # see `clear_values`
     bits: int = 0  # of a place in the table
     round: int = 0
     size: int = 0  # of this contract's records
     used: int = 0
     free: int = 0  # the first of a chain of spare records, or -1
     current: int = 0
+    served: int = 0  # of the waiting ones
     waiting_count: int = 0
+    late_count: int = 0
     parked_count: int = 0
+    soonest: int = 0  # the first month of the parked ones …
+    latest: int = 0  # … and the last
 
 
 @attrs.define(kw_only=True)
@@ -64,20 +74,24 @@ class Job:
     """The single argument of a compiled kernel."""
 
     memory: Floats = None  # for remembered calls; it must come first
+    seen: Seen = frozenset()  # in its rows and its assumptions
+    held: tuple[Any, ...] = ()  # the arrays to which its rows point
     checking: bool = False
     sampled: bool = False
+    timed: bool = False  # some kind falls later in its month
+    one_offs: bool = False  # some phase has a one-off event
     horizon: int = 0
     policies: int
     first_policy: int = 0
     paths: int = 0
     scenarios: Ints = None  # the number of each path
-    rows: Ints
+    rows: Ints = None  # see `Rows.table`
     counts: Floats = None
     holders: Annotated[Any, Native("keys")] = None
     groups: Ints = None
     first_phases: Ints
     phases: Floats = None
-    bases: Ints
+    bases: Ints = None
     policy_values: Floats = None
     policy_values_size: int = 0
     width: int = 0
@@ -95,7 +109,6 @@ class Job:
     timings: Ints = None
     store: Store = attrs.Factory(Store)
     store_ahead: Store = attrs.Factory(Store)
-    riders: int = 0
     rider_rows: Ints = None
     rider_starts: Ints = None
     rider_keys: Annotated[Any, Native("keys")] = None
@@ -117,7 +130,7 @@ TURN, LIFE, NEXT_ANSWER, ASKED, ROOM, QUEUE_SIZE = range(6)
 
 def layout_of(cls: type, product: Product, names: tuple[str, ...] | None = None) -> Layout:
     """Lay out the fields of `cls`, or those in `names`."""
-    sizes = {"vector": 2, "riders": 2, "floats by kind": len(product.kinds)}
+    sizes = {"vector": 2, "riders": 2, "ints by kind": len(product.kinds)}
     sizes |= dict.fromkeys(("ints by event", "floats by event"), len(product.events) + bool(product.riders))
     sizes |= dict.fromkeys(
         ("ints by rider event", "floats by rider event"), len(product.all_events) - len(product.events)
@@ -144,87 +157,6 @@ def contract_layouts(product: Product) -> tuple[Layout, Layout]:
         ),
         layout_of(product.cls, product, tuple(product.assumptions)),
     )
-
-
-@attrs.frozen
-class Packed:
-    """Words, and the arrays that they point to, which must outlive them."""
-
-    words: Words
-    held: list[Any]
-
-    @property
-    def address(self) -> int:
-        """Where the words are."""
-        return int(self.words.ctypes.data)
-
-
-def pack(layout: Layout, values: Any) -> Packed:
-    """Write out an object, or a dict of its fields."""
-    packed = Packed(np.zeros(layout.size + 1, np.int64), [])
-    _write(layout, values, packed, 0)
-    return packed
-
-
-def _write(layout: Layout, values: Any, packed: Packed, origin: int) -> None:
-    words = packed.words
-    for slot in layout.slots:
-        value = values.get(slot.name) if isinstance(values, dict) else getattr(values, slot.name)
-        if value is None:
-            continue
-        at, kind = origin + slot.offset, slot.shape.kind
-        if slot.shape.optional:
-            words[at] = 1
-            at += 1
-        if slot.inner is not None:
-            _write(slot.inner, value, packed, at)
-        elif slot.shape.length:
-            words.view(np.float64 if slot.shape.item == "float" else np.int64)[at : at + slot.size] = value
-        elif kind == "float":
-            words.view(np.float64)[at] = value
-        elif kind == "choice":
-            words[at] = slot.shape.options.index(value)
-        elif kind in ("int", "bool"):
-            words[at] = value
-            if words[at] != value:
-                raise ProductError(
-                    f"`{slot.name}` of {layout.cls.__name__} holds {value!r}, which is no {kind}, and "
-                    "compiled code would cut it short. Declare it as a float, or round it."
-                )
-        else:
-            element = {"ints": np.int64, "keys": np.uint64}.get(kind, np.float64)
-            array = np.ascontiguousarray(value, element)
-            packed.held.append(array)
-            words[at] = array.ctypes.data
-            if kind == "vector":
-                words[at + 1] = array.size
-
-
-def pack_rows(product: Product, policies: pd.DataFrame) -> Words:
-    """Each policy's columns and opening state, word by word: one row for each word of the layout."""
-    layout = contract_layouts(product)[0]
-    rows = np.empty((layout.size, len(policies)), np.int64)
-    opening = pack(layout, product.states).words
-    for slot in layout.slots:
-        if slot.name in product.states or slot.shape.kind == "riders":
-            place = slice(slot.offset, slot.offset + slot.size)
-            rows[place] = opening[place, None]
-            continue
-        column = policies[slot.name].array
-        if isinstance(column, pd.Categorical):
-            codes = [slot.shape.options.index(option) for option in column.categories]
-            values = np.array([*codes, np.nan if slot.shape.optional else 0]).take(column.codes)
-        else:  # an int may have more digits than a float holds
-            values = np.asarray(column, np.int64 if column.dtype == np.int64 else np.float64)
-            values = (
-                values if values.strides[0] else values[:1]
-            )  # the default of a column that the file lacks
-        at = slot.offset
-        if slot.shape.optional:
-            rows[at] = ~(blank := np.isnan(values))
-            values, at = np.where(blank, 0, values) if blank.any() else values, at + 1
-        rows[at] = values.view(np.int64) if slot.shape.kind == "float" else values
-    return rows
 
 
 # A part's record starts with these words. Parts are alike if those from `HAPPENED` up to their riders are.

@@ -6,6 +6,7 @@ also watches one file only, whereas the key here covers everything that goes int
 
 import contextlib
 import ctypes
+import functools
 import hashlib
 import json
 import os
@@ -25,8 +26,9 @@ from ...contracts.product import Product
 from ...contracts.reach import codes
 from ...contracts.shapes import hints_of, nested_classes
 from ...tables.numbers import Vector
-from ..stepping import stepping_rule
+from ..rule.stepping import stepping_rule
 from .assembly import ENTRY, assemble, machine
+from .facts import Facts, with_facts
 from .lanes.listing import NotInLanes
 from .layout import contract_layouts
 
@@ -67,6 +69,21 @@ def cache_folder() -> Path:
     return Path(home) / "projector"
 
 
+@functools.cache
+def _engine() -> str:
+    """A digest of the engine, the tools and the processor."""
+    tools = (sys.version, version("numba"), version("llvmlite"), np.__version__)
+    processor = (llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
+    digest, package = hashlib.sha256(repr((tools, processor)).encode()), Path(__file__).parents[2]
+    shared = ("limits", "contracts/sim", "contracts/calendars", "contracts/draws")
+    for source in [
+        *(package / f"{name}.py" for name in shared),
+        *sorted(Path(__file__).parent.rglob("*.py")),
+    ]:
+        digest.update(source.read_bytes())
+    return digest.hexdigest()
+
+
 def fingerprint(product: Product) -> str:
     """A digest of all that the machine code depends on: live code and constants, engine, tools, processor."""
     digest = hashlib.sha256()
@@ -74,15 +91,7 @@ def fingerprint(product: Product) -> str:
     def add(*parts: object) -> None:
         digest.update(repr(parts).encode())
 
-    add(sys.version, version("numba"), version("llvmlite"), np.__version__)
-    add(llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
-    package = Path(__file__).parents[2]
-    sources = [
-        package / f"{name}.py"
-        for name in ("limits", "contracts/sim", "contracts/calendars", "contracts/draws")
-    ]
-    for source in [*sources, *sorted(Path(__file__).parent.rglob("*.py"))]:
-        digest.update(source.read_bytes())
+    add(_engine())
     add(
         stepping_rule(product, compiled=True)[0],
         [(event.name, event.handler.__name__) for event in product.all_events],
@@ -115,16 +124,26 @@ def fingerprint(product: Product) -> str:
     return digest.hexdigest()
 
 
-def load_kernel(key: str, build: Callable[[], Module], lanes: int = 0) -> Kernel:
+def _path(key: str, facts: Facts, lanes: int) -> Path:
+    known = hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
+    return cache_folder() / f"{key}-{known}-{lanes}.kernel"
+
+
+def is_kept(key: str, facts: Facts, lanes: int) -> bool:
+    """Whether `load_kernel` would find it on disk."""
+    return os.access(_path(key, facts, lanes), os.R_OK)
+
+
+def load_kernel(key: str, build: Callable[[], Module], facts: Facts, lanes: int) -> Kernel:
     """The kernel with this fingerprint, scalar or in `lanes`, from disk or else from `build`."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    path = cache_folder() / f"{key}-{lanes}.kernel"
+    path = _path(key, facts, lanes)
     stored = _read(path)
     if stored is None:
-        module = _module(key, build, lanes)
+        module = _module(key, build, bool(facts))
         try:
-            stored = assemble(module.text, module.entry, lanes)
+            stored = assemble(with_facts(module.text, facts), module.entry, lanes)
         except NotInLanes:
             stored = [], b""  # kept too, so that it is not tried again
         if module.portable:
@@ -144,10 +163,10 @@ def load_kernel(key: str, build: Callable[[], Module], lanes: int = 0) -> Kernel
     return Kernel(engine, _CALL(engine.get_function_address(ENTRY)))
 
 
-def _module(key: str, build: Callable[[], Module], lanes: int) -> Module:
-    """The text is most of a compile, so that of the scalar kernel is kept for the one in lanes."""
+def _module(key: str, build: Callable[[], Module], again: bool) -> Module:
+    """The text is most of a compile, so it is kept for the kernels that are fitted to a book."""
     path = cache_folder() / f"{key}.text"
-    if lanes and (kept := _read(path)):
+    if again and (kept := _read(path)):
         (entry,), text = kept
         return Module(zlib.decompress(text).decode(), entry, True)
     module = build()

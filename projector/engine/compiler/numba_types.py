@@ -16,6 +16,7 @@ from numba.extending import intrinsic, models, register_model
 
 from ...contracts.draws import name_key
 from .comparing import truth
+from .facts import FACT
 from .failing import fail_if
 from .lanes.flow import READABLE
 from .layout import Layout, Slot
@@ -26,9 +27,9 @@ POINTER = WORD.as_pointer()
 
 _INLINE = {
     "ints by event": types.int64,
+    "ints by kind": types.int64,
     "ints by rider event": types.int64,
     "floats by rider event": types.float64,
-    "floats by kind": types.float64,
     "floats by event": types.float64,
 }
 _PLAIN = {
@@ -52,6 +53,8 @@ class Struct(types.Type):
         self.slots = {slot.name: slot for slot in layout.slots}
         self.inner: dict[str, Any] = {}  # the types of the fields that hold objects or point to them
         self.changing: list[int] = []  # the words that an event may change
+        self.settled: set[int] = set(range(layout.size) if fixed else ())  # and those that nothing changes
+        self.watched: frozenset[str] = frozenset()  # the fields whose use is noted; see `was_touched`
         self.basis: Struct | None = None
         self.constants: dict[str, Any] = {}
         super().__init__(name)
@@ -99,7 +102,15 @@ def _load(builder: Any, struct: Struct, origin: Any, offset: int, kind: Any = WO
     if struct.fixed:
         # Lets LLVM hoist an assumption out of the loop, though totals are written in between.
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return value
+    return _marked(builder, struct, offset, value) if offset in struct.settled else value
+
+
+def _marked(builder: Any, struct: Struct, offset: int, word: Any) -> Any:
+    """A word that may be among the facts of a book."""
+    if word.type not in (WORD, DOUBLE):
+        return word
+    kind, name = ir.FunctionType(word.type, [word.type]), f"{FACT}{struct.layout.keys[offset]}_{word.type}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [word])
 
 
 def _readable(builder: Any, basis: Any, struct: Any) -> Any:
@@ -107,6 +118,12 @@ def _readable(builder: Any, basis: Any, struct: Any) -> Any:
     kind = ir.FunctionType(POINTER, [POINTER])
     function = cgutils.get_or_insert_function(builder.module, kind, f"{READABLE}_{8 * struct.size + 8}")
     return builder.call(function, [basis])
+
+
+def _touched(builder: Any, struct: Struct, origin: Any, name: str) -> Slot:
+    if name in struct.watched:
+        builder.store(WORD(1), word_at(builder, origin, struct.size))
+    return struct.slots[name]
 
 
 @imputils.lower_getattr_generic(Struct)
@@ -119,7 +136,7 @@ def _get(context: Any, builder: Any, struct: Struct, origin: Any, name: str) -> 
     if name not in struct.slots:
         basis = _readable(builder, _load(builder, struct, origin, struct.layout.size, POINTER), struct.basis)
         return _get(context, builder, struct.basis, basis, name)
-    slot = struct.slots[name]
+    slot = _touched(builder, struct, origin, name)
     kind, at = struct.type_of(slot), slot.offset + slot.shape.optional
     if slot.inner or slot.shape.length:
         value = word_at(builder, origin, at)
@@ -155,7 +172,7 @@ def _get(context: Any, builder: Any, struct: Struct, origin: Any, name: str) -> 
 @imputils.lower_setattr_generic(Struct)
 def _set(context: Any, builder: Any, call: Any, values: Any, name: str) -> None:
     (struct, given), (origin, value) = call.args, values
-    slot = struct.slots[name]
+    slot = _touched(builder, struct, origin, name)
     at = slot.offset + slot.shape.optional
     if slot.shape.optional:
         optional = context.make_helper(builder, given, value)
@@ -211,9 +228,20 @@ def clone(typing: Any, struct: Struct) -> Any:
     def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
         twin = _allocate(builder, struct)
         _copy(builder, struct, twin, values[0])
+        builder.store(WORD(0), word_at(builder, twin, struct.size))
         return twin
 
     return struct(struct), generate
+
+
+@intrinsic
+def was_touched(typing: Any, struct: Struct) -> Any:
+    """Whether a field that events may change has been read or written in this clone of a contract."""
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return builder.trunc(builder.load(word_at(builder, values[0], struct.size), typ=WORD), ir.IntType(1))
+
+    return types.boolean(struct), generate
 
 
 @intrinsic
@@ -248,17 +276,19 @@ def shifted(typing: Any, pointer: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def load_row(typing: Any, struct: Struct, rows: Any, row: Any, step: Any) -> Any:
-    """Fill a contract from the table that `pack_rows` made."""
+def load_row(typing: Any, struct: Struct, rows: Any, row: Any) -> Any:
+    """Fill a contract or a rider from a `Rows.table`."""
 
     def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
-        origin, table, first, stride = values
+        origin, table, number = values
         for offset, kind in enumerate(machine_types(struct)[: struct.layout.size]):
-            at = word_at(builder, table, builder.add(first, builder.mul(stride, WORD(offset))), kind)
-            builder.store(builder.load(at, typ=kind), word_at(builder, origin, offset, kind))
+            first, step = (builder.load(word_at(builder, table, 2 * offset + at), typ=WORD) for at in (0, 1))
+            at = builder.inttoptr(builder.add(first, builder.mul(step, number)), kind.as_pointer())
+            word = _marked(builder, struct, offset, builder.load(at, typ=kind))
+            builder.store(word, word_at(builder, origin, offset, kind))
         return context.get_dummy_value()
 
-    return types.none(struct, rows, types.int64, types.int64), generate
+    return types.none(struct, rows, types.int64), generate
 
 
 @intrinsic
@@ -314,3 +344,25 @@ def rarely(typing: Any, condition: Any) -> Any:
         return builder.call(hint, [values[0], cgutils.false_bit, DOUBLE(0.95)])
 
     return types.boolean(types.boolean), generate
+
+
+@intrinsic
+def assume(typing: Any, condition: Any) -> Any:
+    """See `names.assume`."""
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        builder.assume(values[0])
+        return context.get_dummy_value()
+
+    return types.none(types.boolean), generate
+
+
+@intrinsic(prefer_literal=True)
+def new_floats(typing: Any, count: Any) -> Any:
+    """Room on the caller's stack for a constant number of floats."""
+
+    def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        room = cgutils.alloca_once(builder, ir.ArrayType(DOUBLE, count.literal_value + 1))
+        return builder.bitcast(room, DOUBLE.as_pointer())
+
+    return _PLAIN["floats"](count), generate

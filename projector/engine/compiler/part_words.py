@@ -151,15 +151,41 @@ def _moving(saving: bool) -> Any:
 save_changing, load_changing = _moving(True), _moving(False)
 
 
-@intrinsic
-def same_changing(typing: Any, struct: Struct, other: Struct) -> Any:
-    """Whether two objects have the same bits in the fields that events may change."""
+def _comparing(saved: bool) -> Any:
+    @intrinsic
+    def compare(typing: Any, struct: Struct, other: Any) -> Any:
+        """Whether the fields that events may change have the bits of another object's, or of saved words."""
+
+        def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
+            equal = cgutils.true_bit
+            for at, offset in enumerate(struct.changing):
+                places = (
+                    word_at(builder, values[0], offset),
+                    word_at(builder, values[1], at if saved else offset),
+                )
+                left, right = (builder.load(place, typ=WORD) for place in places)
+                equal = builder.and_(equal, builder.icmp_signed("==", left, right))
+            return equal
+
+        return types.boolean(struct, other), generate
+
+    return compare
+
+
+has_changing, same_changing = _comparing(True), _comparing(False)
+
+
+@intrinsic(prefer_literal=True)
+def same_words(typing: Any, one: Any, other: Any, count: Any) -> Any:
+    """Whether two runs of a constant number of words are equal, compared a vector at a time."""
 
     def generate(context: Any, builder: Any, call: Any, values: Any) -> Any:
-        equal = cgutils.true_bit
-        for offset in struct.changing:
-            left, right = (builder.load(word_at(builder, origin, offset), typ=WORD) for origin in values)
-            equal = builder.and_(equal, builder.icmp_signed("==", left, right))
-        return equal
+        kind, bits = ir.VectorType(WORD, count.literal_value), ir.IntType(count.literal_value)
+        left, right = (
+            builder.load(word_at(builder, each, 0, kind), typ=kind, align=8) for each in values[:2]
+        )
+        return builder.icmp_signed(
+            "==", builder.bitcast(builder.icmp_signed("!=", left, right), bits), bits(0)
+        )
 
-    return types.boolean(struct, other), generate
+    return types.boolean(one, other, count), generate

@@ -94,7 +94,8 @@ def _length(code: Code, sequence: Value) -> Value:
 def _place(code: Code, index: Value, length: Any) -> tuple[Any, Any]:
     """An index counted from the front, or 0 if it is out of range; and whether it is."""
     builder, at = code.builder, code.whole(index)
-    at = builder.select(builder.icmp_signed("<", at, WORD(0)), builder.add(at, length), at)
+    if code.dialect:  # the framework never counts from the end
+        at = builder.select(builder.icmp_signed("<", at, WORD(0)), builder.add(at, length), at)
     code.fail_if(outside := builder.icmp_unsigned(">=", at, length))
     return builder.select(outside, WORD(0), at), outside
 

@@ -16,7 +16,7 @@ from ...contracts import calendars, draws, sim
 from ...contracts.declare import Kind, Series, require, whole
 from ...contracts.product import Product
 from ...contracts.reach import globals_of, is_library, members, names_in
-from .. import stepping
+from ..rule import names, stepping
 from . import kernel, numba_types, parts
 from .allowed import is_framework
 from .dialect import dialect_of
@@ -43,10 +43,11 @@ _REPLACEMENTS: dict[Any, Any] = {
     whole: numba_types.whole,
     calendars.clone: numba_types.clone,
     sim.rarely: numba_types.rarely,
-    stepping.assign: numba_types.assign,
-    stepping.same: numba_types.same,
-    stepping.earliest: markers.earliest,
-    stepping.any_lane: markers.any_lane,
+    names.assign: numba_types.assign,
+    names.same: numba_types.same,
+    names.assume: numba_types.assume,
+    names.earliest: markers.earliest,
+    names.any_lane: markers.any_lane,
     draws.name_key: numba_types.literal_key,
     draws.unsigned: np.uint64,
 }
@@ -123,6 +124,9 @@ class _Translation:
                 self._owner(riders.product, len(product.events)), rider_size
             )
             self.bindings |= rider_functions(contract, riders.field, attachment)
+            # An attachment follows its rider, and begins with all that tells it from another part's.
+            self.bindings["ATTACHED"] = contract.inner[riders.field].rider.size
+            self.bindings["RIDER_WORDS"] = attachment.slots["happened"].offset + 1
             self.bindings["check_rider"] = getattr(riders.product.cls, "check", kernel.no_rider_check)
         self._add_members(clock, members(sim.Sim) | members(kernel.CompiledSim))
         for cls, struct in self.structs.items():
@@ -134,6 +138,14 @@ class _Translation:
         struct = self._struct(own, fixed=False)
         struct.basis = self._struct(assumed, fixed=True)
         struct.changing = [offset for _, offset in changing_words(product)]
+        loose = {*product.code.assigned, *product.changing, *product.states}
+        struct.settled = {
+            slot.offset + word
+            for slot in own.slots
+            if slot.name in product.own_fields and slot.name not in loose
+            for word in range(slot.size)
+        }
+        struct.watched = product.changing if product.riders else frozenset()
         struct.constants = {
             event.handler.__name__: numbered("event", at)
             for at, event in enumerate(product.events, first_event)
@@ -180,12 +192,12 @@ class _Translation:
     def function(self, function: Any) -> FunctionType:
         """The copy of a function."""
         if function not in self.copies:
-            names, scope = names_in(function), globals_of(function)
+            used, scope = names_in(function), globals_of(function)
             if any(function.__globals__ is vars(module) for module in (kernel, parts)):
                 scope |= {name: value for name, value in self.bindings.items() if name in scope}
-            scope = {name: self._value(value, names) for name, value in scope.items()}
+            scope = {name: self._value(value, used) for name, value in scope.items()}
             cells = tuple(
-                CellType(self._value(cell.cell_contents, names)) for cell in function.__closure__ or ()
+                CellType(self._value(cell.cell_contents, used)) for cell in function.__closure__ or ()
             )
             scope |= {"__name__": __name__} | ({} if is_framework(function) else {DIALECT: self.dialect})
             copy = FunctionType(function.__code__, scope, None, function.__defaults__, cells)
@@ -194,7 +206,7 @@ class _Translation:
             self.copies[function] = copy
         return self.copies[function]
 
-    def _value(self, value: Any, names: list[str], depth: int = 0) -> Any:
+    def _value(self, value: Any, used: list[str], depth: int = 0) -> Any:
         if isinstance(value, Kind):
             return numbered("kind", self.product.kinds.index(value) if value in self.product.kinds else -1)
         if isinstance(value, Series):
@@ -212,9 +224,9 @@ class _Translation:
             return self.callables[value]
         if isinstance(value, ModuleType) and not is_library(value) and depth < 4:
             shim = ModuleType(value.__name__)
-            for name in set(names) & vars(value).keys():
-                setattr(shim, name, self._value(vars(value)[name], names, depth + 1))
+            for name in set(used) & vars(value).keys():
+                setattr(shim, name, self._value(vars(value)[name], used, depth + 1))
             return shim
         if type(value) is tuple:
-            return tuple(self._value(item, names) for item in value)
+            return tuple(self._value(item, used) for item in value)
         return value

@@ -1,6 +1,6 @@
 """The lines of the stepping rule that let an event happen to a `share` of a contract, or of a rider."""
 
-from ..contracts.product import Event
+from ...contracts.product import Event
 
 AGAIN = "`{}` is declared `once`, but has been scheduled and happens again; take out one or the other"
 
@@ -10,16 +10,20 @@ def indent(*blocks: str) -> str:
     return "\n".join(f"    {line}" for block in blocks for line in block.splitlines() if line)
 
 
-def happening(event: Event, i: int, own: int, of_rider: bool, fire: str) -> list[str]:
-    """`fire` calls the handler. The event is number `i` of the product's, and number `own` of its owner's."""
-    style, owner = event.timing.style, "attachment" if of_rider else "calendar"
+def happening(event: Event, i: int, own: int, retire: str, fire: str) -> list[str]:
+    """`fire` calls the handler. The event is number `i` of the product's, and number `own` of its owner's.
+
+    For a rider's event, `retire` is the line that clears that rider's calendar.
+    """
+    style, owner = event.timing.style, "attachment" if retire else "calendar"
     lines = [fire]
     if style == "once":
         again = f'require({owner}.happened >> {own} & 1 == 0, "", AGAIN, name_{i})'
         lines = [again, f"{owner}.happened |= 1 << {own}", f"{owner}.due[{own}] = NEVER", fire]
     elif style == "decrement" and event.schedules:
-        lines = [f"{owner}.leaving = True", fire, f"{owner}.leaving = False"]
-    return _to_rider(event, lines) if of_rider else _to_contract(event, lines)
+        leaving = "sim._rider_leaving" if retire else "calendar.leaving"
+        lines = [f"{leaving} = True", fire, f"{leaving} = False"]
+    return _to_rider(event, lines, retire) if retire else _to_contract(event, lines)
 
 
 _KEEP = "kept, kept_calendar = clone(self), clone(calendar)"
@@ -57,7 +61,7 @@ def _to_contract(event: Event, fire: list[str]) -> list[str]:
     return ["weight = sim.weight", keep, *happen, "sim.weight = weight", *([] if event.pure else split)]
 
 
-def _to_rider(event: Event, fire: list[str]) -> list[str]:
+def _to_rider(event: Event, fire: list[str], retire: str) -> list[str]:
     """The rider's own weight takes the place of a split wherever only its being in force is at stake."""
     certain, ends = event.timing.style == "certain", event.timing.style == "decrement"
     undone = not (certain or event.pure)
@@ -69,8 +73,11 @@ def _to_rider(event: Event, fire: list[str]) -> list[str]:
     branches = []
     if event.reaches_over:
         split = [
+            "" if undone else "kept_attachment = clone(attachment)",
+            f"if {ended}:\n    {retire}",
             _set_aside("alive * share"),
             _RESTORE,
+            "" if undone else "assign(attachment, kept_attachment)",
             restore,
             "sim.weight = weight * (1.0 - alive * share)",
             "attachment.weight = alive * (1.0 - share) / (1.0 - alive * share)",
