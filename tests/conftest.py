@@ -1,4 +1,5 @@
 import gc
+import math
 import os
 import signal
 import subprocess
@@ -11,7 +12,7 @@ from support.warm import Command
 
 # As in the `projector` command: idle BLAS threads spin, and a compile makes many objects but little garbage.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-gc.set_threshold(100_000)
+gc.set_threshold(1_000_000)
 # Without bytecode, each of the processes that tests start would compile the whole source again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # A shell's background job ignores Ctrl-C, and so would those processes. Tests that interrupt one would hang.
@@ -21,14 +22,35 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
-def pytest_sessionfinish():
-    """xdist interrupts a worker that is still tidying up five seconds after it has said that it is done.
+def pytest_runtest_logfinish():
+    """Collect what a test has left, and never look through the rest again: compiles leave a great deal.
 
-    So the long collection is made before that, and hypothesis's timer is out of the way of any later one.
+    That also keeps a worker's last collection short. After five seconds of it, xdist would send a Ctrl-C.
     """
-    gc.callbacks.clear()
     gc.collect()
     gc.freeze()
+
+
+def pytest_sessionfinish():
+    """Nor can such an interrupt fall in hypothesis's timer of collections, where it could not be raised."""
+    gc.callbacks.clear()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def thresholds():
+    """No run is long enough for a second compile, unless its test asks. Each would take a second or two."""
+    from projector.engine import compiled_runner
+
+    usual = {name: getattr(compiled_runner, name) for name in ("_MANY_LIVES", "_LONG_RUN")}
+    vars(compiled_runner).update(dict.fromkeys(usual, math.inf))
+    return usual
+
+
+@pytest.fixture
+def second_compiles(thresholds, monkeypatch):
+    """A long run is compiled again, in lanes or fitted to its book, as it is for a user."""
+    for name, value in thresholds.items():
+        monkeypatch.setattr(f"projector.engine.compiled_runner.{name}", value)
 
 
 @pytest.fixture(autouse=True)

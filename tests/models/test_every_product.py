@@ -42,7 +42,7 @@ def test_a_trail_sums_to_its_policys_value(product, mode):
     assert set(projector.verify("ledger.db")["result"]) == {"ok"}
 
 
-def test_sampled_means_meet_expected_values(product):
+def test_sampled_means_meet_expected_values(product, second_compiles):
     expected = projector.project(small(product, engine="compiled")).value().iloc[0]
     run = small(product, engine="compiled", mode="sampled")
     lives = projector.project(run.changed({"replications": 8000 // run.scenario_count})).value("scenario")

@@ -178,7 +178,7 @@ def test_whole_life_is_traced_from_each_figure_to_a_run_and_a_policy():
 @pytest.mark.parametrize("design", DESIGNS)
 def test_on_the_pricing_basis_a_paid_up_policys_liability_is_its_reserve(design):
     run = load({"main": book({"duration": 300}, **DESIGNS[design], loadings={})})
-    steps = valued(run).table("steps").iloc[0]
+    steps = valued(run, run_off="outgo").table("steps").iloc[0]
     assert abs(steps["other"]) < 0.003 * steps["reserve"]
 
 
@@ -251,7 +251,7 @@ def test_scenarios_that_are_not_risk_neutral_are_doubted(caplog):
 def test_the_liquidity_premium_fades_after_the_liquid_terms():
     smith_wilson = {"method": "smith_wilson", "years": [1, 20], "rates": [0.02, 0.03], "ufr": 0.04}
     for curve, last_forward in ((0.03, 0.03), (smith_wilson, 0.04)):
-        valued(load({"main": book()}, curve=curve), liquidity_premium=0.005)
+        valued(load({"main": book()}, curve=curve), liquidity_premium=0.005, run_off="outgo")
         discount = projector.value("ledger.db", by="month")["discount"]
         assert discount[240] == pytest.approx(1.035**-20)
         assert discount[828] / discount[840] - 1 == pytest.approx(last_forward, abs=1e-4)

@@ -46,7 +46,9 @@ def study(run, table=None, **options):
 
 
 def swept(run, parameter, **options):
-    table = study(run, "sweep", **options)
+    lists = {"house_growth": "growths", "loan_rate": "loan_rates", "payout_ratio": "payout_ratios"}
+    others = {name: [0.02] for key, name in lists.items() if key != parameter}  # only one value, for speed
+    table = study(run, "sweep", **others | options)
     return table[table["parameter"] == parameter].reset_index(drop=True)
 
 
