@@ -7,7 +7,7 @@ import attrs
 
 from ..tables.numbers import Between
 from .declare import contract
-from .sim import NEVER, Sim
+from .sim import NEVER, Sim, rarely
 
 _Years = Annotated[int, Between(1, 130)]
 _FOR_LIFE = 1000  # years
@@ -101,7 +101,7 @@ class Policy:
 
     def instalment_due_in(self, month: int) -> bool:
         """Whether an instalment falls due in a policy `month`, counted from 0 at issue."""
-        if month < 0 or month >= self.premium_months or self.status == "paid_up":
+        if rarely(month < 0) or month >= self.premium_months or self.status == "paid_up":
             return False
         return self.premium_every <= 1 or month % self.premium_every == 0
 
@@ -111,10 +111,10 @@ class Policy:
 
     def cover(self, sim: Sim) -> float:
         """The share of this month that is covered. It is below 1 where cover begins or ends within it."""
-        if -self.duration < sim.month < math.floor(self.months_left):
-            return 1.0
-        begins = self.due_offset if self.duration + sim.month == 0 else 0.0
-        return min(max(self.months_left - sim.month, 0.0), 1.0 - begins)
+        if rarely(self.duration + sim.month <= 0) or rarely(sim.month >= math.floor(self.months_left)):
+            begins = self.due_offset if self.duration + sim.month == 0 else 0.0
+            return min(max(self.months_left - sim.month, 0.0), 1.0 - begins)
+        return 1.0
 
     def while_covered(self, sim: Sim, chance: float) -> float:
         """Return a monthly `chance`, cut down to the part of this month that is covered."""

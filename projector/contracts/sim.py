@@ -33,6 +33,7 @@ PHASE_END, PHASE_AHEAD, PHASE_CHANCES = range(3)
 _NOT_ITS_OWN = (
     "a rider's event can be scheduled or cancelled only by that rider, in its own events or `begin`"
 )
+_TOO_EARLY = "`expected_value` is asked before the calendar is made; ask in a @scheduled(month=0) event"
 _AFTER_THE_END = (
     "a decrement ends the {}, so the event that it schedules would never happen; "
     "make it a @chance_event that cancels what should stop"
@@ -69,6 +70,7 @@ class Sim:
     _reviews: Annotated[Any, Native("ints by event")] = None  # … until these months
     _holds: int = 0  # the first month in which an answer given since it was last set may differ
     _ticking: bool = False  # this month is done, and the next is known to hold an event
+    _begun: bool = False  # every event has been given its first turn
     _holder: Key
     _life: Key
     _report: Ints
@@ -250,7 +252,9 @@ class Sim:
 
         The engine projects a copy of `contract`, as it stands, in expected mode on the central path. Events
         that themselves ask for this value are passed over, and a change that has not begun is not foreseen.
+        It is an error to ask before the events have their first turns, as in `begin`.
         """
+        require(self._begun, "", _TOO_EARLY)
         self._report[RATES_READ] = 1
         twin, ahead = clone(contract), clone(self)
         ahead._set_aside(twin)

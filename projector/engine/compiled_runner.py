@@ -33,7 +33,7 @@ from .compiler.layout import (
 )
 from .compiler.native import Kernel
 from .compiler.packing import Packed, pack, pack_rows
-from .in_lanes import LANES, Call, Lanes
+from .in_lanes import LANES, Call, Lanes, aligned_zeros
 from .kernels import kernels_of
 from .parts import too_many_parts
 from .reuse import in_chunk
@@ -109,7 +109,9 @@ class CompiledRunner:
         sizes = {"records": capacity * size, "table": 2 << bits}
         sizes |= dict.fromkeys(("waiting", "late", "parked"), capacity)
         arrays: dict[str, Any] = {name: np.zeros(words, np.int64) for name, words in sizes.items()}
-        return Store(capacity=capacity, bits=bits, values=np.zeros(len(self.product.kinds)), **arrays)
+        return Store(
+            capacity=capacity, bits=bits, values=aligned_zeros(len(self.product.kinds), LANES), **arrays
+        )
 
     def _bound(self, job: Job, kernel: Kernel | None = None) -> Callable[[], bool]:
         if job.memory is None:

@@ -66,11 +66,11 @@ def _job_in_lanes(job: Job, block: Block, result: TaskResult, lanes: int) -> Job
         rates=_by_lane(block.rates, np.minimum(with_central[:2], 1) if shared else with_central),
         rates_paths=2 if shared else sets + 1,
         series=_by_lane(block.series, with_central),
-        values=_zeros(sets, job.policies, kinds, lanes),
+        values=aligned_zeros(sets, job.policies, kinds, lanes),
         values_step=job.policies * kinds,
-        totals=_zeros(groups, sets, width, kinds, lanes),
-        spare=_zeros(kinds, lanes),
-        memory=_zeros(LANE_WORDS, lanes),
+        totals=aligned_zeros(groups, sets, width, kinds, lanes),
+        spare=aligned_zeros(kinds, lanes),
+        memory=aligned_zeros(LANE_WORDS, lanes),
     )
 
 
@@ -90,7 +90,7 @@ def _take_results(job: Job, result: TaskResult, months: int) -> None:
                 result.values[0] += each
 
 
-def _zeros(*shape: int) -> Vector:
+def aligned_zeros(*shape: int) -> Vector:
     """An array that starts where a line of the processor's cache does."""
     size = int(np.prod(shape))
     room = np.zeros(size + 7)
@@ -99,7 +99,7 @@ def _zeros(*shape: int) -> Vector:
 
 
 def _by_lane(table: Vector, paths: np.ndarray) -> Vector:
-    laid = _zeros(len(paths), *table.shape[1:], paths.shape[1])
+    laid = aligned_zeros(len(paths), *table.shape[1:], paths.shape[1])
     for own, chosen in zip(laid, paths, strict=True):
         own[...] = np.moveaxis(table[chosen], 0, -1)
     return laid

@@ -52,6 +52,8 @@ def placed(
     for code, leader in enumerate(leaders):
         bits, inside = [int(each[leader]) for each in segments], codes == code
         own = files(*bits)
+        if len(leaders) == 1 and not own:
+            return timeline(*bits, {}), firsts
         some = rows.take(inside) if rows is not None and own and len(leaders) > 1 else rows
         groups = [_groups(file, some) for file in own if some is not None]
         kinds, examples = combinations(groups, int(inside.sum()))

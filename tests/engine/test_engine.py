@@ -6,7 +6,7 @@ import pytest
 from support.toys import PAY, Couple, run_of, values
 
 import projector
-from projector import InputError, ProductError, contract, decrement, scheduled
+from projector import InputError, ProductError, chance_event, contract, decrement, scheduled, state
 
 MARRIED = {"policy_id": ["a"], "spouse_sex": ["M"]}
 
@@ -169,3 +169,32 @@ def test_a_fault_names_the_product_the_method_and_the_policy(engine, fault, mess
     with pytest.raises(ProductError, match=message) as caught:
         values(Faulty, engine, {"policy_id": ["fine", "bad"], "fault": [0, fault]})
     assert "policy bad" in str(caught.value)
+
+
+@contract
+class Owing:
+    """`due` is also what the engine calls its calendar."""
+
+    early: bool = False
+    due: float = state(1.0)
+
+    def begin(self, sim):
+        if self.early:
+            sim.expected_value(self)
+
+    @chance_event(chance=lambda self, sim: 0.25, months=None, start=0)
+    def double(self, sim):
+        self.due *= 2
+
+    @scheduled(month=1)
+    def pay(self, sim):
+        sim.post(PAY, self.due)
+
+
+def test_a_field_may_be_called_due(engine):
+    assert values(Owing, engine).loc["a", "pay"] == 1.25
+
+
+def test_a_look_ahead_cannot_come_before_the_calendar(engine):
+    with pytest.raises(ProductError, match=r"Owing.begin .* ask in a @scheduled\(month=0\) event"):
+        values(Owing, engine, {"policy_id": ["a"], "early": [True]})

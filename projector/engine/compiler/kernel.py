@@ -119,8 +119,8 @@ def project(job: Any, path: int, policy: int) -> None:
 
 
 def clear_values(sim: Any, room: Any) -> None:
-    """In that room they become registers, which loops over riders have a better use for."""
-    sim._values = sim._parts.values if RIDERS else room
+    """In that room they become registers, which lanes and loops over riders have a better use for."""
+    sim._values = by_lane(sim._parts.values) if RIDERS or in_lanes() else room
     for kind in range(KINDS):
         sim._values[kind] = 0.0
 

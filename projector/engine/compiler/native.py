@@ -75,7 +75,7 @@ def _engine() -> str:
     tools = (sys.version, version("numba"), version("llvmlite"), np.__version__)
     processor = (llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten())
     digest, package = hashlib.sha256(repr((tools, processor)).encode()), Path(__file__).parents[2]
-    shared = ("limits", "contracts/sim", "contracts/calendars", "contracts/draws")
+    shared = ("limits", "contracts/sim", "contracts/calendars", "contracts/draws", "engine/rule/names")
     for source in [
         *(package / f"{name}.py" for name in shared),
         *sorted(Path(__file__).parent.rglob("*.py")),

@@ -5,12 +5,14 @@ from typing import Any
 
 import attrs
 
+from ...contracts.calendars import Attachment, Calendar
+
 
 def assign(target: Any, source: Any) -> None:
     """Put back what `clone` kept."""
     for field in attrs.fields(type(target)):
         value = getattr(source, field.name)
-        if field.name == "due":
+        if field.name == "due" and isinstance(target, Calendar | Attachment):
             target.due[:] = value  # the step holds this list
         else:
             setattr(target, field.name, value)

@@ -1,6 +1,6 @@
 """Most months hold only the monthly events. Compiled code has a loop over those that keeps no calendar.
 
-In it, an event that is running is due in month -1, and its remembered chance holds and is below 1.
+In it, an event that is running is due in a negative month, and its remembered chance is below 1.
 """
 
 from ...contracts.product import Product
@@ -15,7 +15,7 @@ def has_quiet_months(product: Product) -> bool:
 
 
 def quiet_months(product: Product, monthly: list[Turn]) -> list[str]:
-    """`quiet_months`, which says whether it has taken any, and `quiet_month`."""
+    """`quiet_months`, which says whether it has taken any, and `quiet_month`, whether it was cut short."""
     # Where nothing schedules or cancels an event, the loop waits until it is running and then never asks.
     loose = [turn for turn in monthly if turn.event.handler.__name__ in product.code.names]
 
@@ -28,20 +28,21 @@ def quiet_months(product: Product, monthly: list[Turn]) -> list[str]:
 
     month, lines = [MONTH], ["first, stop = sim.month, min(calendar.seldom, calendar.limit)"]
     for passed, turn in enumerate(monthly, 1):
-        leave = ["if rarely(calendar.interrupted):", indent(*put_back(passed), "return False")]
-        month += running(turn, *turn.happens(quiet=True), *leave)
-        review = f"(sim._reviews[{turn.own}] if sim._chances[{turn.own}] < 1.0 else 0)"
-        waiting, holds = turn.due if turn in loose else 0, review if turn.event.steady else "NEVER"
-        lines += [f"stop = min(stop, {waiting} if {turn.due} > first else {holds})"]
+        leave = ["if rarely(calendar.interrupted):", indent(*put_back(passed), "return True")]
+        certain = "\n".join([*put_back(passed - 1), "return True"])
+        month += running(turn, *turn.happens(certain=certain), *leave)
+        waiting = turn.due if turn in loose else 0
+        going = f"(NEVER if sim._chances[{turn.own}] < 1.0 else 0)" if turn.event.steady else "NEVER"
+        lines += [f"stop = min(stop, {waiting} if {turn.due} > first else {going})"]
     lines += ["if any_lane(first >= stop or sim._sampled or sim._others > 0):\n    return False"]
-    lines += [f"if {turn.due} <= first:\n    {turn.due} = -1" for turn in loose]
+    lines += [f"if {turn.due} <= first:\n    {turn.due} = ~first" for turn in loose]
     idle = f" or min({''.join(f'{turn.due}, ' for turn in loose)}0) == 0" if loose == monthly else ""
     loop = [
-        "whole_month = quiet_month(self, sim)",
-        f"stirred = not whole_month or calendar.seldom <= month + 1{idle}",
-        "if rarely(month + 1 >= stop) or rarely(any_lane(stirred)):\n    break",
-        "month = earliest(month + 1)",
         "calendar.interrupted = False",
+        "cut_short = quiet_month(self, sim)",
+        "month = earliest(month + 1)",
+        f"stirred = cut_short or calendar.seldom <= month{idle}",
+        "if rarely(month >= stop) or rarely(any_lane(stirred)):\n    break",
         "sim._set_clock(month)",
     ]
     lines += [
@@ -49,5 +50,10 @@ def quiet_months(product: Product, monthly: list[Turn]) -> list[str]:
         "while True:",
         indent(*loop),
     ]
-    lines += ["if whole_month:", indent(*put_back(len(monthly))), "if month > first:\n    calendar.turns = 0"]
-    return [function("quiet_month", *month, "return True"), function("quiet_months", *lines, "return True")]
+    lines += [
+        "month, calendar.interrupted = sim.month, cut_short",
+        "if not cut_short:",
+        indent(*put_back(len(monthly))),
+        "if month > first:\n    calendar.turns = 0",
+    ]
+    return [function("quiet_month", *month, "return False"), function("quiet_months", *lines, "return True")]

@@ -76,7 +76,8 @@ class _Writer:
         if hasattr(self.product.cls, "begin"):
             lines += [self.form.fire("begin(self, sim)", '"begin"', False), "if calendar.ended:\n    return"]
         lines += self.riders.start() if self.riders else []
-        return function("start", *lines, *(line for turn in self.turns for line in turn.first()))
+        lines += [line for turn in self.turns for line in turn.first()]
+        return function("start", *lines, "sim._begun = True")
 
     def advance(self) -> str:
         """Move to the next month that holds an event. Most months need a look at the monthly ones only."""

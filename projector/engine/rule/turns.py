@@ -122,15 +122,18 @@ class Turn:
         lines = [f"{self.due} = NEVER"] if once else [*self._period(), f"{self.due} = month + period"]
         return indent(*lines, *self.happens(*before))
 
-    def happens(self, *before: str, quiet: bool = False) -> list[str]:
-        """Let it happen to its share, if it has one. The lines `before` come just ahead of the handler."""
+    def happens(self, *before: str, certain: str = "") -> list[str]:
+        """Let it happen to its share, if it has one. The lines `before` come just ahead of the handler.
+
+        `certain` takes over when a remembered chance comes to 1, so that the other lines need not ask.
+        """
         fire = self.form.fire(f"event_{self.i}{self._arguments}", f"name_{self.i}", self.of_rider)
         lines = [*before, *happening(self.event, self.i, self.own, self.retire, fire)]
         if self.event.timing.chance is None:
             return lines
-        return [*self._share(quiet), "if share > 0.0:", indent(*lines)]
+        return [*self._share(certain), "if not rarely(share <= 0.0):", indent(*lines)]
 
-    def _share(self, quiet: bool) -> list[str]:
+    def _share(self, certain: str) -> list[str]:
         lines, own = [], f"sim._chance({self.i}, chance_{self.i}{self._arguments})"
         chance = f"sim._raised({self.i}, {own}, calendar.phase)"
         if self.event.timing.months not in (1, None):
@@ -139,8 +142,9 @@ class Turn:
         elif self.form.compiled and self.event.steady:
             # SimPy never remembers, so the runners' agreement is also the test of this.
             kept, review = f"{self._memory}chances[{self.own}]", f"{self._memory}reviews[{self.own}]"
-            lines = [f"if rarely(month >= {review}):"]
-            lines += [indent("sim._holds = calendar.limit", f"{kept} = {chance}", f"{review} = sim._holds")]
-            lines, chance = [f"assume({kept} != 1.0)"] if quiet else lines, kept
+            work = ["sim._holds = calendar.limit", f"{kept} = {chance}", f"{review} = sim._holds"]
+            work += [f"if rarely({kept} == 1.0):", indent(certain)] if certain else []
+            lines, chance = [f"if rarely(month >= {review}):", indent(*work)], kept
+            lines += [f"assume({kept} != 1.0)"] if certain else []
         cause = f"cause_{self.i}" + " ^ attachment.key" * self.of_rider
         return [*lines, f"share = sim._share({self._memory}stamps, {self.own}, {cause}, {chance})"]
