@@ -44,6 +44,7 @@ _FIRST_CAPACITY = 256  # parts; a store grows when a contract needs more
 # A second compile takes a second or two, and is kept.
 _MANY_LIVES = 50_000  # for one in lanes
 _LONG_RUN = 0.3  # seconds in the general kernel, for one that is fitted to the book
+_FIXED_COST = 0.001  # seconds of a task that no kernel would save
 _SWITCHES = ("checking", "sampled", "timed", "one_offs")
 
 
@@ -150,7 +151,9 @@ class CompiledRunner:
         kernels = self.kernels
         kernel = kernels.fitted(self.product, job.seen, make=kernels.seconds * self._lives > _LONG_RUN)
         start, done = time.perf_counter(), self._call(job, kernel)
-        kernels.seconds = (time.perf_counter() - start) / max(job.policies * job.paths, 1)
+        kernels.seconds = max(time.perf_counter() - start - _FIXED_COST, 0.0) / max(
+            job.policies * job.paths, 1
+        )
         return done
 
     def _load_lanes(self, job: Job) -> Call | None:
