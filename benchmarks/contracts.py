@@ -92,7 +92,7 @@ def protection_loop(age, term, duration, coverages, benefit, incidence, dying, w
     return by_rider.sum() + values[:, 3].sum()
 
 
-def protection(size, riders=10):
+def protection(size, riders=10, **columns_of_riders):
     rows, draw = policies(size)
     shape, benefits = (size, riders), [BENEFITS[at % len(BENEFITS)] for at in range(riders)]
     levels = [(0.5 if each == "recurring" else 0.001) * (1 + at / riders) for at, each in enumerate(benefits)]
@@ -108,6 +108,7 @@ def protection(size, riders=10):
     coverages |= {"benefit": benefits * size, "reduced_share": 0.5} | {
         name: own[name].ravel() for name in own
     }
+    coverages |= columns_of_riders
     incidence = pd.concat(table(level).assign(coverage=at) for at, level in enumerate(levels))
     keys = {"file": pd.DataFrame(coverages).reset_index(drop=True), "incidence": incidence}
     run = run_of("protection", rows, waiver=table(0.002), waived_lapse=0.01, coverages=keys)
@@ -187,6 +188,11 @@ if __name__ == "__main__":
     for size, riders in ((100_000, 10), (25_000, 5), (25_000, 10), (25_000, 20)):
         size = int(size * share)
         compare(f"{size:,} protection policies, {riders} riders", *protection(size, riders))
+    # The loop does not cover this book, in which each part has riders of its own.
+    size = int(25_000 * share)
+    run, _ = protection(size, waives=np.tile(np.arange(10) == 1, size))
+    title, seconds = f"{size:,} with 10 riders, one of which waives", best(lambda: projector.project(run))[0]
+    print(f"{title:<52}{seconds:>8.3f} s")
     for limit in (60, 24, 120):
         size = int(10_000 * share)
         compare(f"{size:,} disability policies, {limit} months of benefit", *disability(size, limit))
