@@ -151,9 +151,11 @@ class Sim:
     def share_with(self, rider: Any) -> float:
         """Return the share of these policies that still have a `rider`: 1 or 0 for a sampled life.
 
-        Multiply an amount by it. A decision that depended on it would differ between the two modes.
+        Multiply an amount by it. A decision that depended on it would differ between the two modes. In a
+        rider's own event it is 1 for that rider, since the event comes only to those who have it.
         """
-        return float(self._attachment_of(rider).weight)
+        attachment = self._attachment_of(rider)
+        return 1.0 if self._in_rider and attachment.row == self._attachment.row else float(attachment.weight)
 
     def schedule(self, event: Callable[..., None], month: int) -> None:
         """Make an `event`, such as `self.retire`, next fall due in `month`. It recurs from there.
@@ -257,7 +259,12 @@ class Sim:
         require(self._begun, "", _TOO_EARLY)
         self._report[RATES_READ] = 1
         twin, ahead = clone(contract), clone(self)
-        ahead._set_aside(twin)
+        if self._in_rider:  # those to whom its event comes all have the rider
+            share, self._attachment.weight = self._attachment.weight, 1.0
+            ahead._set_aside(twin)
+            self._attachment.weight = share
+        else:
+            ahead._set_aside(twin)
         ahead._others, ahead._in_rider = 0, False
         ahead._calendar.leaving = ahead._rider_leaving = False
         ahead.weight, ahead.scenario, ahead._sampled, ahead._horizon = 1.0, 0, False, NEVER - 1

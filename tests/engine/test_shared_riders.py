@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.toys import BONUS, PAY, SEEN, run_of
+from support.toys import BONUS, PAY, SEEN, run_of, values
 
 import projector
 from projector import assumption, chance_event, contract, decrement, every, rider, riders, scheduled, state
@@ -119,3 +119,35 @@ def test_riders_that_the_parts_share_give_what_each_parts_own_would(monkeypatch,
     compiled, simpy = (projector.project(staged(engine)) for engine in ("compiled", "simpy"))
     for by in ("policy", "month", "rider_id"):
         pd.testing.assert_frame_equal(compiled.value(by), simpy.value(by), rtol=1e-12)
+
+
+@rider
+class Refundable:
+    @decrement(chance=lambda self, policy, sim: 0.5, months=None, start=0)
+    def claim(self, policy, sim):
+        pass
+
+    @scheduled(month=1)
+    def refund(self, policy, sim):
+        sim.post(BONUS, -policy.premium(sim))
+        sim.post(SEEN, sim.expected_value(policy))
+
+
+@contract
+class Refunding:
+    covers: tuple[Refundable, ...] = riders()
+
+    def premium(self, sim):
+        premium = 0.0
+        for cover in self.covers:
+            premium += sim.share_with(cover)
+        return premium
+
+    @scheduled(month=2)
+    def pay(self, sim):
+        sim.post(PAY, self.premium(sim))
+
+
+def test_in_its_own_event_a_rider_is_in_force_for_certain(engine):
+    found = values(Refunding, engine, covers={"file": pd.DataFrame({"policy_id": ["a"]})}).loc["a"]
+    assert found[["pay", "bonus", "seen"]].tolist() == [0.5, -0.5, 0.5]
