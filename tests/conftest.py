@@ -1,5 +1,4 @@
 import gc
-import math
 import os
 import signal
 import subprocess
@@ -8,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from support.warm import Command
+from support.warm import Command, compile_once
 
 # As in the `projector` command: idle BLAS threads spin, and a compile makes many objects but little garbage.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -38,12 +37,7 @@ def pytest_sessionfinish():
 
 @pytest.fixture(scope="session", autouse=True)
 def thresholds():
-    """No run is long enough for a second compile, unless its test asks. Each would take a second or two."""
-    from projector.engine import compiled_runner
-
-    usual = {name: getattr(compiled_runner, name) for name in ("_MANY_LIVES", "_LONG_RUN")}
-    vars(compiled_runner).update(dict.fromkeys(usual, math.inf))
-    return usual
+    return compile_once()
 
 
 @pytest.fixture

@@ -69,8 +69,10 @@ def choose_runner(product: Product, engine: Engine, lives: int, needs_simpy: str
 
 
 def _worth_compiling(product: Product, lives: int) -> bool:
-    if not _FEW_LIVES < lives <= _SMALL_BOOK:
-        return lives > _SMALL_BOOK
+    if lives > _SMALL_BOOK:
+        return True
+    if lives <= _FEW_LIVES and not product.riders:  # one policy with its riders is as slow as so many lives
+        return False
     from .kernels import is_compiled
 
     return is_compiled(product)

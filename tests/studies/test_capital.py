@@ -187,6 +187,7 @@ def test_a_policy_still_to_be_issued_is_left_out_and_the_summary_says_so():
 
 def test_a_few_policies_are_compiled_if_their_shocks_take_many_projections(monkeypatch):
     engines, years = set(), losses.YearlyBook.years
+    monkeypatch.setattr("projector.engine.kernels.is_compiled", lambda product: False)
     monkeypatch.setattr(
         losses.YearlyBook,
         "years",

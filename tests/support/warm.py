@@ -1,5 +1,6 @@
 """Most of a short command's time goes on imports, so each is forked from a process that has done them."""
 
+import math
 import multiprocessing
 import os
 import sys
@@ -52,7 +53,17 @@ def _redirected(output, errors, environment, function, arguments):
     sys.stdout.reconfigure(encoding="utf-8", line_buffering=True)
     os.environ.clear()
     os.environ.update(environment)
+    compile_once()
     function(*arguments)
+
+
+def compile_once():
+    """Let no run be long enough for a second compile, which takes seconds. Returns the usual limits."""
+    from projector.engine import compiled_runner
+
+    usual = {name: getattr(compiled_runner, name) for name in ("_MANY_LIVES", "_LONG_RUN")}
+    vars(compiled_runner).update(dict.fromkeys(usual, math.inf))
+    return usual
 
 
 def command_line(words):
