@@ -70,6 +70,7 @@ class Sim:
     _reviews: Annotated[Any, Native("ints by event")] = None  # … until these months
     _holds: int = 0  # the first month in which an answer given since it was last set may differ
     _ticking: bool = False  # this month is done, and the next is known to hold an event
+    _yet_to_come: int = 0  # a bit for each event that is sure to be looked at later in this month
     _begun: bool = False  # every event has been given its first turn
     _holder: Key
     _life: Key
@@ -172,7 +173,7 @@ class Sim:
             require(not calendar.leaving, "", _AFTER_THE_END, "contract")
             calendar.due[index] = whole(month)
             calendar.seldom = min(calendar.seldom, month)
-        if month == self.month:
+        if month == self.month and not (index < 63 and self._yet_to_come >> index & 1):
             calendar.interrupted = True
 
     def cancel(self, event: Callable[..., None]) -> None:

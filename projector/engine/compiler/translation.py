@@ -47,6 +47,7 @@ _REPLACEMENTS: dict[Any, Any] = {
     names.same: numba_types.same,
     names.assume: numba_types.assume,
     names.earliest: markers.earliest,
+    names.in_lanes: markers.in_lanes,
     names.any_lane: markers.any_lane,
     draws.name_key: numba_types.literal_key,
     draws.unsigned: np.uint64,

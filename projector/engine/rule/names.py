@@ -36,6 +36,11 @@ def assume(condition: bool) -> None:
     """Tell the compiler of something that always holds."""
 
 
+def in_lanes() -> bool:
+    """Whether several scenarios are being stepped together."""
+    return False
+
+
 def earliest(month: int) -> int:
     """In lanes, the least month that any of them has."""
     return month

@@ -1,59 +1,110 @@
 """Most months hold only the monthly events. Compiled code has a loop over those that keeps no calendar.
 
-In it, an event that is running is due in a negative month, and its remembered chance is below 1.
+In it, a monthly event that is running is due in a negative month, and its remembered chance is below 1. In
+lanes the loop takes most other events too, since one lane or another has some in every few months.
 """
 
-from ...contracts.product import Product
+import itertools
+
+import attrs
+
+from ...contracts.product import Event, Product
 from .happenings import indent
 from .turns import MONTH, Turn, function
 
 
 def has_quiet_months(product: Product) -> bool:
-    """Not if a monthly event may copy the calendar, which would not hold the true months."""
+    """Whether its monthly events can all be in the loop."""
     monthly = [event for event in product.events if event.timing.months == 1]
-    return bool(monthly) and not (product.riders or any(each.looks_ahead or each.splits for each in monthly))
+    return bool(monthly) and not (product.riders or any(map(_copies_calendar, monthly)))
 
 
-def quiet_months(product: Product, monthly: list[Turn]) -> list[str]:
-    """`quiet_months`, which says whether it has taken any, and `quiet_month`, whether it was cut short."""
-    # Where nothing schedules or cancels an event, the loop waits until it is running and then never asks.
-    loose = [turn for turn in monthly if turn.event.handler.__name__ in product.code.names]
+def _copies_calendar(event: Event) -> bool:
+    return event.looks_ahead or event.splits
 
-    def running(turn: Turn, *lines: str) -> list[str]:
-        return [f"if {turn.due} < 0:", indent(*lines)] if turn in loose else list(lines)
 
-    def put_back(passed: int) -> list[str]:
-        dues = (running(turn, f"{turn.due} = month + {int(at < passed)}") for at, turn in enumerate(monthly))
-        return [line for lines in dues for line in lines]
+def _least(*months: str) -> str:
+    return f"min({', '.join([*months, 'NEVER', 'NEVER'])})"
 
-    month, lines = [MONTH], ["first, stop = sim.month, min(calendar.seldom, calendar.limit)"]
-    for passed, turn in enumerate(monthly, 1):
-        leave = ["if rarely(calendar.interrupted):", indent(*put_back(passed), "return True")]
-        certain = "\n".join([*put_back(passed - 1), "return True"])
-        month += running(turn, *turn.happens(certain=certain), *leave)
-        waiting = turn.due if turn in loose else 0
-        going = f"(NEVER if sim._chances[{turn.own}] < 1.0 else 0)" if turn.event.steady else "NEVER"
-        lines += [f"stop = min(stop, {waiting} if {turn.due} > first else {going})"]
-    lines += ["if any_lane(first >= stop or sim._sampled or sim._others > 0):\n    return False"]
-    lines += [f"if {turn.due} <= first:\n    {turn.due} = ~first" for turn in loose]
-    idle = f" or min({''.join(f'{turn.due}, ' for turn in loose)}0) == 0" if loose == monthly else ""
-    loop = [
-        "calendar.interrupted = False",
-        "cut_short = quiet_month(self, sim)",
-        "month = earliest(month + 1)",
-        f"stirred = cut_short or calendar.seldom <= month{idle}",
-        "if rarely(month >= stop) or rarely(any_lane(stirred)):\n    break",
-        "sim._set_clock(month)",
-    ]
-    lines += [
-        "sim._sampled, month, stop = False, earliest(first), earliest(stop)",
-        "while True:",
-        indent(*loop),
-    ]
-    lines += [
-        "month, calendar.interrupted = sim.month, cut_short",
-        "if not cut_short:",
-        indent(*put_back(len(monthly))),
-        "if month > first:\n    calendar.turns = 0",
-    ]
-    return [function("quiet_month", *month, "return False"), function("quiet_months", *lines, "return True")]
+
+@attrs.frozen
+class QuietMonths:
+    """The source of the loop for one product."""
+
+    product: Product
+    turns: list[Turn]
+
+    @property
+    def _monthly(self) -> list[Turn]:
+        return [turn for turn in self.turns if turn.monthly]
+
+    @property
+    def _loose(self) -> list[Turn]:
+        """Nothing schedules or cancels the other monthly events, so the loop never asks if those are due."""
+        return [turn for turn in self._monthly if turn.event.handler.__name__ in self.product.code.names]
+
+    def _running(self, turn: Turn, *lines: str) -> list[str]:
+        return [f"if {turn.due} < 0:", indent(*lines)] if turn in self._loose else list(lines)
+
+    def _put_back(self, passed: int) -> str:
+        """Give the running events their true months, when those before number `passed` have had their turn."""
+        dues = (self._running(each, f"{each.due} = month + {int(each.i < passed)}") for each in self._monthly)
+        return "\n".join(itertools.chain(*dues))
+
+    def month(self) -> str:
+        """`quiet_month`, which says whether it was cut short."""
+        inside, lines = [turn for turn in self.turns if not _copies_calendar(turn.event)], [MONTH]
+        for monthly, alike in itertools.groupby(inside, lambda turn: turn.monthly):
+            text = []
+            for turn in alike:
+                later = sum(1 << each.i for each in inside if turn.i < each.i < 63 and not each.monthly)
+                text += [f"sim._yet_to_come = {later} if in_lanes() else 0"]
+                leave = [
+                    "if rarely(calendar.interrupted):",
+                    indent(self._put_back(turn.i + 1), "return True"),
+                ]
+                if monthly:
+                    happens = turn.happens(certain=f"{self._put_back(turn.i)}\nreturn True")
+                    text += self._running(turn, *happens, *leave)
+                else:
+                    text += [f"if {turn.is_due}:", turn.taken(), indent(*leave)]
+            lines += (
+                text
+                if monthly
+                else ["if in_lanes() and rarely(any_lane(calendar.seldom <= month)):", indent(*text)]
+            )
+        return function("quiet_month", *lines, "return False")
+
+    def months(self) -> str:
+        """`quiet_months`, which says whether it has taken any."""
+        seldom = [turn for turn in self.turns if not turn.monthly]
+        outside = [turn.due for turn in seldom if _copies_calendar(turn.event)]
+        lines = [f"first, stop = sim.month, {_least(*outside)} if in_lanes() else calendar.seldom"]
+        for turn in self._monthly:
+            waiting = turn.due if turn in self._loose else 0
+            going = f"(NEVER if sim._chances[{turn.own}] < 1.0 else 0)" if turn.event.steady else "NEVER"
+            lines += [f"stop = min(stop, calendar.limit, {waiting} if {turn.due} > first else {going})"]
+        lines += ["if any_lane(first >= stop or sim._sampled or sim._others > 0):\n    return False"]
+        lines += [f"if {turn.due} <= first:\n    {turn.due} = ~first" for turn in self._loose]
+        lines += ["sim._sampled, stop, month = False, earliest(stop), earliest(first)"]
+
+        idle = f" or {_least(*(each.due for each in self._loose))} >= 0" * (self._loose == self._monthly)
+        waking = [f"NEVER if {turn.due} < 0 else {turn.due}" for turn in self._loose]
+        stirred = [
+            "if not in_lanes() or any_lane(over):\n    break",
+            f"calendar.seldom = {_least(*(turn.due for turn in seldom))}",
+            f"stop, month = min(stop, earliest({_least(*outside, *waking)})), earliest(month)",
+        ]
+        loop = [
+            "calendar.interrupted = False",
+            "cut_short = quiet_month(self, sim)",
+            f"month, over = earliest(month + 1), cut_short{idle}",
+            "if rarely(any_lane(over or calendar.seldom <= month)):",
+            indent(*stirred),
+            "if rarely(month >= stop):\n    break",
+            "sim._set_clock(month)",
+        ]
+        lines += ["while True:", indent(*loop)]
+        lines += ["month, calendar.interrupted, sim._yet_to_come = sim.month, cut_short, 0"]
+        lines += ["if not cut_short:", indent(self._put_back(len(self.turns)))]
+        return function("quiet_months", *lines, "if month > first:\n    calendar.turns = 0", "return True")

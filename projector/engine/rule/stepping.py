@@ -14,8 +14,8 @@ from ...contracts.draws import name_key
 from ...contracts.product import Product
 from ...contracts.sim import LAST_MONTH, NEVER, rarely
 from .happenings import AGAIN, indent
-from .names import any_lane, assign, assume, blend, earliest, same
-from .quiet_months import has_quiet_months, quiet_months
+from .names import any_lane, assign, assume, blend, earliest, in_lanes, same
+from .quiet_months import QuietMonths, has_quiet_months
 from .riders import RiderLines
 from .turns import INTERRUPTED, MONTH, Form, Turn, function
 
@@ -30,7 +30,7 @@ def stepping_rule(
     scope: dict[str, Any] = {"NEVER": NEVER, "AGAIN": AGAIN, "NO_PERIOD": _NO_PERIOD}
     scope |= {"clone": clone, "assign": assign, "same": same, "require": require, "whole": whole}
     scope |= {"blend": blend, "earliest": earliest, "any_lane": any_lane, "rarely": rarely}
-    scope |= {"assume": assume, "LAST_MONTH": LAST_MONTH}
+    scope |= {"assume": assume, "in_lanes": in_lanes, "LAST_MONTH": LAST_MONTH}
     for i, event in enumerate(product.all_events):
         timing = event.timing
         scope |= {f"event_{i}": event.handler, f"chance_{i}": timing.chance, f"name_{i}": event.name}
@@ -45,7 +45,8 @@ def stepping_rule(
         _Writer(product, Form(False, compiled, ahead=True)),
     )
     functions = [writer.start(), writer.advance(), writer.step("step"), ahead.step("step_ahead")]
-    functions += quiet_months(product, writer.monthly) if writer.quiet else []
+    quiet = QuietMonths(product, writer.turns)
+    functions += [quiet.month(), quiet.months()] if writer.quiet else []
     return "\n".join(functions), scope
 
 

@@ -143,14 +143,14 @@ class _Layout:
         if len(set(targets)) == 1:
             self._edge(name, targets[0], mask)
             return
-        test, ways = last.fields[0].split()[-1], []
-        for target, wanted in zip(targets, ("true", "false"), strict=True):
-            if test in out.varying:
-                own = out.let(f"icmp eq {out.masks} {test}, splat (i1 {wanted})")
-                own = out.blend(mask, out.masks, own, "zeroinitializer")
-                ways.append((target, own, out.any(own)))
-            else:
-                ways.append((target, mask, out.let(f"icmp eq i1 {test}, {wanted}")))
+        test = last.fields[0].split()[-1]
+        if test in out.varying:
+            # Frozen, or LLVM would make the comparison again for the second way.
+            own = out.let(f"freeze {out.masks} {out.blend(mask, out.masks, test, 'zeroinitializer')}")
+            parts = (own, out.let(f"xor {out.masks} {mask}, {own}"))
+            ways = [(target, part, out.any(part)) for target, part in zip(targets, parts, strict=True)]
+        else:
+            ways = [(targets[0], mask, test), (targets[1], mask, out.let(f"xor i1 {test}, true"))]
         if len(living) == 1:
             self._fail_if(next(taken for target, _, taken in ways if target not in living))
             self._edge(name, living[0], mask)
