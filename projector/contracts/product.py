@@ -12,18 +12,26 @@ import attrs
 from .. import limits
 from ..errors import ProductError
 from .compared_texts import misspelling
-from .declare import Assumed, CashFlow, Declared, Kind, Measure, Series, Timing, definition_order, timing_of
+from .declare import Assumed, CashFlow, Declared, Kind, Measure, Series, definition_order
+from .events import (
+    COLUMN_KINDS,
+    Event,
+    changed_by,
+    events_of,
+    final_method,
+    is_steady,
+    methods_of,
+    parameters_of,
+    refuse_lost_fields,
+    rider_classes,
+    sees_part,
+)
 from .policy import Policy
-from .reach import Reach, members, names_in, reach
+from .reach import Reach, members, reach
 from .shapes import Shape, nested_classes, shapes_of
-from .sim import this_month
 
 BOOK_KEYS = ("product", "policies", "columns", "values", "ignore", "group", "age_basis", "skip_bad_rows")
 _RESULT_COLUMNS = ("policy_id", "book", "group", "scenario", "month", "year", "net", "discount", "policies")
-_COLUMN_KINDS = ("float", "int", "bool", "choice", "text")
-_CHANGES_CALENDAR = {"schedule", "cancel", "end", "end_contract", "setattr", "take", "give_back"}
-_OF_THE_CONTRACT = {"end_contract", "take", "give_back"}
-_UNSTEADY = {"month", "weight", "draw", "expected_value", "post", "post_for", "share_with", "getattr"}
 
 
 @attrs.frozen
@@ -34,29 +42,6 @@ class Column:
     shape: Shape
     default: Any  # attrs.NOTHING if the column is required
     aliases: tuple[str, ...] = ()
-
-
-@attrs.frozen
-class Event:
-    """An event, with its methods looked up on the final class."""
-
-    name: str
-    handler: Any
-    timing: Timing
-    pure: (
-        bool  # its handler can change neither its owner, the contract or the rider, nor the owner's calendar
-    )
-    looks_ahead: bool  # it asks for the contract's expected value
-    steady: bool = False  # its chance can change only when `sim.years_since` or the assumptions do
-    reaches_over: bool = False  # a contract's handler may change its riders, or a rider's its contract
-    schedules: bool = False
-    sees_part: str = "never"  # or "maybe" or "always": whether it can make the riders of two parts differ
-
-    @property
-    def splits(self) -> bool:
-        """Whether it may part those to whom it happens from the others."""
-        changes = self.timing.style in ("once", "repeated") and not self.pure
-        return changes or (self.reaches_over and self.timing.chance is not None)
 
 
 @attrs.frozen
@@ -154,14 +139,18 @@ def describe(cls: type) -> Product:
     """Read a class that `@contract` has made, and refuse one that is declared wrongly."""
     if not (isinstance(cls, type) and "_valuation" in vars(cls)):
         raise ProductError(f"{getattr(cls, '__name__', cls)} is not a product. Put @contract on its class.")
-    classes, held = nested_classes(cls), _rider_classes(cls)
+    classes, held = nested_classes(cls), rider_classes(cls)
     rider = next(iter(held.values()), None)
     owners = [cls] if rider is None else [cls, rider]
-    events = {owner: _events(owner, cls, rider, classes) for owner in owners}
-    parts = [part for own in events.values() for event in own for part in _parts(event.handler, event.timing)]
+    events = {owner: events_of(owner, cls, rider, classes) for owner in owners}
+    if rider is not None:
+        refuse_lost_fields(events, cls, rider, classes)
+    parts = [
+        part for own in events.values() for event in own for part in methods_of(event.handler, event.timing)
+    ]
     in_events = reach(parts, classes)
     hooks = [
-        _method(owner, getattr(owner, name, None), _parameters(owner, name))
+        final_method(owner, getattr(owner, name, None), parameters_of(owner, name))
         for owner in owners
         for name in ("begin", "check")
     ]
@@ -176,15 +165,15 @@ def describe(cls: type) -> Product:
         kinds - hidden, key=lambda kind: (_rank(kind), (*listed, kind).index(kind), definition_order(kind))
     )
 
-    changing = {owner: _changed_by(in_events, owner) for owner in owners}
+    changing = {owner: changed_by(in_events, owner) for owner in owners}
     unsteady = in_events.assigned.union(*changing.values())
 
     def described(owner: type) -> Product:
         steadied = (
             attrs.evolve(
                 event,
-                steady=_is_steady(event, unsteady, classes),
-                sees_part=_sees_part(event, owner, rider, changing[cls], classes),
+                steady=is_steady(event, unsteady, classes),
+                sees_part=sees_part(event, owner, rider, changing[cls], classes),
             )
             for event in events[owner]
         )
@@ -205,27 +194,6 @@ def describe(cls: type) -> Product:
         if fault := _fault(each) or _misspelt(each, cls, classes):
             raise ProductError(f"{each.name}: {fault}")
     return product
-
-
-def _rider_classes(cls: type) -> dict[str, type]:
-    fields = [field.name for field in attrs.fields(cls) if field.metadata.get("role") == "riders"]
-    shapes = shapes_of(cls)
-    for name in set(fields) ^ {name for name, shape in shapes.items() if shape.kind == "riders"}:
-        raise ProductError(
-            f"{cls.__name__}.{name}: write `{name}: tuple[MyRider, ...] = riders()`, "
-            "with @rider on that class."
-        )
-    held = {name: rider for name in fields if (rider := shapes[name].cls)}
-    if len(held) > 1 or any(map(_rider_classes, held.values())):
-        raise ProductError(
-            f"{cls.__name__} can hold riders of one class, which hold none themselves. "
-            "Give that class a column that tells the sorts apart."
-        )
-    return held
-
-
-def _parameters(owner: type, method: str = "") -> str:
-    return "self" + ", policy" * hasattr(owner, "_rider") + ", sim" * (method != "check")
 
 
 def _rank(kind: Kind) -> int:
@@ -254,7 +222,7 @@ def _fields(cls: type) -> tuple[tuple[Column, ...], dict[str, Any], dict[str, As
             states[field.name] = field.default
         elif role == "riders":
             continue
-        elif shape.kind in _COLUMN_KINDS:
+        elif shape.kind in COLUMN_KINDS:
             columns.append(Column(field.name, shape, field.default, field.metadata.get("aliases", ())))
         else:
             raise ProductError(
@@ -264,101 +232,12 @@ def _fields(cls: type) -> tuple[tuple[Column, ...], dict[str, Any], dict[str, As
     return tuple(columns), states, assumptions
 
 
-def _method(cls: type, function: Any, parameters: str) -> Any:
-    """The final class's version of a method that a decorator named."""
-    if not callable(function):
-        return function
-    name = getattr(function, "__name__", "")
-    if any(vars(base).get(name) is function for base in cls.__mro__):
-        function = getattr(cls, name)
-    try:
-        inspect.signature(function).bind(*parameters.split())
-    except TypeError:
-        raise ProductError(f"{cls.__name__}.{name} must take ({parameters}).") from None
-    return function
-
-
-def _parts(handler: Any, timing: Timing) -> list[Any]:
-    return [handler, timing.start, timing.months, timing.chance]
-
-
-def _changed_by(code: Reach, owner: type) -> set[str]:
-    """The fields of a class that some code may change. Whatever mentions a container may change it."""
-    roles = {field.name: field.metadata.get("role") for field in attrs.fields(owner)}
-    own = {name for name, role in roles.items() if role not in ("assumption", "riders")}
-    if "setattr" in code.names:
-        return own
-    containers = {name for name in own if shapes_of(owner)[name].kind not in _COLUMN_KINDS}
-    return own & code.assigned | containers & code.names
-
-
-def _events(owner: type, contract: type, rider: type | None, classes: list[type]) -> list[Event]:
-    events, takes = [], _parameters(owner)
-    for name, handler in members(owner).items():
-        if (given := timing_of(handler)) is None:
-            continue
-        methods = {key: _method(owner, getattr(given, key), takes) for key in ("start", "months", "chance")}
-        timing, code = attrs.evolve(given, **methods), reach([_method(owner, handler, takes)], classes)
-        calendar = code.names & _CHANGES_CALENDAR
-        others = rider is not None and bool(
-            code.names & _rider_classes(contract).keys() and _changed_by(code, rider)
-        )
-        if owner is rider and others:
-            raise ProductError(
-                f"{owner.__name__}.{name} may change the contract's other riders. "
-                "Let it schedule an event of the contract that does so."
-            )
-        if owner is rider:
-            named = {key for key, each in members(contract).items() if timing_of(each)} & code.names
-            others = bool(_changed_by(code, contract) or (named and calendar) or calendar & _OF_THE_CONTRACT)
-            if not any(timing_of(each) for key, each in members(owner).items() if key in code.names):
-                calendar -= {"schedule", "cancel"}  # they can only be for the contract's events
-        event = Event(
-            timing.name or name,
-            handler,
-            timing,
-            pure=not (_changed_by(code, owner) or calendar or timing.style == "once"),
-            looks_ahead="expected_value" in reach(_parts(handler, timing), classes).names,
-            reaches_over=others,
-            schedules="schedule" in code.names,
-        )
-        events.append(event)
-    return events
-
-
-def _is_steady(event: Event, changing: set[str], classes: list[type]) -> bool:
-    if event.timing.chance is None or event.timing.months is None:
-        return False
-    # `this_month` says for itself how long its answer holds.
-    functions = [each for each in reach([event.timing.chance], classes).functions if each is not this_month]
-    names = {name for each in functions for name in names_in(each)}
-    return not Reach(functions).assigned and not names & (changing | _CHANGES_CALENDAR | _UNSTEADY)
-
-
-def _sees_part(event: Event, owner: type, rider: type | None, changing: set[str], classes: list[type]) -> str:
-    """It is "maybe" if only the handler might, and a trial of that can change no rider."""
-    handler, *timing = _parts(event.handler, event.timing)
-    if owner is not rider:
-        return (
-            "always"
-            if rider and (event.reaches_over or _changed_by(reach(timing, classes), rider))
-            else "never"
-        )
-    own, others = reach([handler], classes).names, reach(timing, classes).names
-    unseen = {"weight", "expected_value", "getattr", "take", "give_back"}
-    if others & (changing | unseen | _CHANGES_CALENDAR) or own & unseen:
-        return "always"
-    if event.reaches_over or event.splits or own & changing:
-        return "maybe" if event.pure else "always"
-    return "never"
-
-
 def _misspelt(product: Product, contract: type, classes: list[type]) -> str | None:
     """The first comparison of a choice with a text that it never has."""
     owners = [product.cls, *(cls for cls in classes if not hasattr(cls, "_rider") and cls is not contract)]
     methods = [(getattr(each, "fget", each), cls) for cls in owners for each in members(cls).values()]
     methods += [
-        (part, product.cls) for event in product.events for part in _parts(event.handler, event.timing)
+        (part, product.cls) for event in product.events for part in methods_of(event.handler, event.timing)
     ]
     helpers = [(function, None) for function in product.code.functions]
     for function, cls in methods + helpers:

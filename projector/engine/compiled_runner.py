@@ -82,10 +82,8 @@ class CompiledRunner:
         if self.product.riders and (riders := batch.riders):
             rider = self.product.riders.product
             job.rider_rows, job.rider_starts = self._table(job, rider, riders.rows), riders.starts
-            job.rider_bases, job.rider_first_bases = (
-                self._addresses(job, rider, riders.bases),
-                riders.first_bases,
-            )
+            job.rider_bases = self._addresses(job, rider, riders.bases)
+            job.rider_first_bases = riders.first_bases
             job.rider_keys = np.zeros(len(riders.rows), np.uint64)
         return job
 
@@ -151,9 +149,8 @@ class CompiledRunner:
         kernels = self.kernels
         kernel = kernels.fitted(self.product, job.seen, make=kernels.seconds * self._lives > _LONG_RUN)
         start, done = time.perf_counter(), self._call(job, kernel)
-        kernels.seconds = max(time.perf_counter() - start - _FIXED_COST, 0.0) / max(
-            job.policies * job.paths, 1
-        )
+        seconds = max(time.perf_counter() - start - _FIXED_COST, 0.0)
+        kernels.seconds = seconds / max(job.policies * job.paths, 1)
         return done
 
     def _load_lanes(self, job: Job) -> Call | None:

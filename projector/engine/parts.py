@@ -127,7 +127,7 @@ class Parts:
         share = part.weight / total if total > 0.0 else 0.5
         for (rider, kept), (other, given) in _paired(into, part):
             weight = kept.weight + share * (given.weight - kept.weight)
-            if kept.weight == 0.0:
+            if kept.weight == 0.0 and given.weight > 0.0:
                 assign(rider, other)
                 assign(kept, given)
                 into.calendar.due[-1] = min([into.calendar.due[-1], *given.due])

@@ -259,3 +259,25 @@ def test_a_rider_may_not_change_its_fellows():
 
     with pytest.raises(ProductError, match="Meddler.meddle may change the contract's other riders"):
         run_of(Host)
+
+
+def test_a_riders_decrement_may_not_leave_a_note_for_its_contract():
+    @rider
+    class Advance:
+        paid: float = state(0.0)
+
+        @decrement(chance=lambda self, policy, sim: 0.5, months=1)
+        def diagnosis(self, policy, sim):
+            self.paid = 80.0
+
+    @contract
+    class Host:
+        extras: tuple[Advance, ...] = riders()
+
+        @scheduled(month=3)
+        def death(self, sim):
+            for extra in self.extras:
+                sim.post(PAY, extra.paid - 100.0)
+
+    with pytest.raises(ProductError, match="Advance.diagnosis ends the rider.*`paid`.*field of the contract"):
+        run_of(Host)

@@ -83,6 +83,7 @@ class Rows:
 
     words: tuple[Words, ...]
     seen: Seen
+    opening: Packed  # some of its words may point to the tuples that `state` fields start with
 
     @property
     def nbytes(self) -> int:
@@ -101,12 +102,13 @@ def pack_rows(product: Product, rows: pd.DataFrame) -> Rows:
     words: list[Words | int] = opening.words[:-1].tolist()
     for slot in (slot for slot in layout.slots if slot.name in columns):
         words[slot.offset : slot.offset + slot.size] = _column_words(slot, columns[slot.name], rows)
-    seen = {
-        (key, word if isinstance(word, int) else None) for key, word in zip(layout.keys, words, strict=True)
-    }
-    inner = {note for note in opening.seen if note[0] not in layout.keys}
+    seen = {note for note in opening.seen if note[0] not in layout.keys}  # of the objects in its state
+    for slot in layout.slots:
+        plain = not (slot.inner or slot.shape.kind == "vector")  # an address is no fact
+        for at in range(slot.offset, slot.offset + slot.size):
+            seen.add((layout.keys[at], word if plain and isinstance(word := words[at], int) else None))
     arrays = (np.broadcast_to(np.int64(word), len(rows)) if isinstance(word, int) else word for word in words)
-    return Rows(tuple(arrays), frozenset(seen | inner))
+    return Rows(tuple(arrays), frozenset(seen), opening)
 
 
 def _column_words(slot: Slot, column: Column, rows: pd.DataFrame) -> Iterator[Words | int]:

@@ -1,6 +1,6 @@
 """The lines of the stepping rule that let an event happen to a `share` of a contract, or of a rider."""
 
-from ...contracts.product import Event
+from ...contracts.events import Event
 
 AGAIN = "`{}` is declared `once`, but has been scheduled and happens again; take out one or the other"
 

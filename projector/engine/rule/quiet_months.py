@@ -8,7 +8,8 @@ import itertools
 
 import attrs
 
-from ...contracts.product import Event, Product
+from ...contracts.events import Event
+from ...contracts.product import Product
 from .happenings import indent
 from .turns import MONTH, Turn, function
 
@@ -47,7 +48,7 @@ class QuietMonths:
         return [f"if {turn.due} < 0:", indent(*lines)] if turn in self._loose else list(lines)
 
     def _put_back(self, passed: int) -> str:
-        """Give the running events their true months, when those before number `passed` have had their turn."""
+        """Give the running events their true months, once those before number `passed` have had a turn."""
         dues = (self._running(each, f"{each.due} = month + {int(each.i < passed)}") for each in self._monthly)
         return "\n".join(itertools.chain(*dues))
 
@@ -68,11 +69,8 @@ class QuietMonths:
                     text += self._running(turn, *happens, *leave)
                 else:
                     text += [f"if {turn.is_due}:", turn.taken(), indent(*leave)]
-            lines += (
-                text
-                if monthly
-                else ["if in_lanes() and rarely(any_lane(calendar.seldom <= month)):", indent(*text)]
-            )
+            gate = "if in_lanes() and rarely(any_lane(calendar.seldom <= month)):"
+            lines += text if monthly else [gate, indent(*text)]
         return function("quiet_month", *lines, "return False")
 
     def months(self) -> str:

@@ -6,7 +6,7 @@ in place of the one that all lanes share.
 
 import attrs
 
-from ...contracts.product import Event
+from ...contracts.events import Event
 from .happenings import happening, indent
 
 MONTH = "month = sim.month\nassume(month >= 0)\nassume(month <= LAST_MONTH)"

@@ -7,7 +7,8 @@ import attrs
 
 from ...basis.keyed import picked
 from ...basis.rates import Growth
-from ...contracts.product import Event, Product
+from ...contracts.events import Event
+from ...contracts.product import Product
 from ...contracts.reach import reach
 from ...contracts.shapes import nested_classes
 from ...inputs.book import Book

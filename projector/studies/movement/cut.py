@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from ...contracts.declare import Measure, assumption, contract, scheduled
+from ...contracts.events import Event
 from ...contracts.policy import Policy
-from ...contracts.product import Event, Product, describe
+from ...contracts.product import Product, describe
 from ...contracts.reach import members
 from ...contracts.service import ACQUISITION_COSTS, COVERAGE_UNITS, INVESTMENT_COMPONENT
 from ...contracts.sim import Sim

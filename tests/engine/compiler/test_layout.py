@@ -3,9 +3,10 @@
 import attrs
 import pandas as pd
 import pytest
+from support.toys import values
 
 import projector
-from projector import CashFlow, assumption, contract, scheduled
+from projector import CashFlow, assumption, contract, scheduled, state
 
 PAID = CashFlow("paid")
 
@@ -40,3 +41,16 @@ def test_a_fraction_in_an_int_field_is_refused_and_not_cut_short():
     assert paid(3.0) == 30
     with pytest.raises(projector.ProductError, match=r"`times` of Multiple holds 2\.5"):
         paid(2.5)
+
+
+@contract
+class Stepped:
+    steps: tuple[float, ...] = state((1.0, 2.0, 3.0, 4.0))
+
+    @scheduled(month=3)
+    def pay(self, sim):
+        sim.post(PAID, sum(self.steps))
+
+
+def test_a_tuple_that_a_state_starts_with_outlives_its_packing():
+    assert values(Stepped, "compiled").loc["a", "paid"] == 10
