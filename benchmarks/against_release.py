@@ -40,7 +40,7 @@ CASES = {
     "term": Case("term", "project", 1_000_000),
     "health": Case("health", "project", 20_000),
     # Its claims have been corrected: in the release, holders went on lapsing once their fund was empty.
-    "variable_annuity": Case("variable_annuity", "project", 256, kind="guarantee_fee"),
+    "variable_annuity": Case("variable_annuity", "project", 1024, kind="guarantee_fee"),
     "whole_life": Case("whole_life", "project", 256),
     "command": Case("term", "command", 1_000_000),
     "what_ifs": Case("term_with_what_ifs", "command", 1_000_000),
@@ -152,7 +152,7 @@ def main():
     parser.add_argument(
         "cases", nargs="*", metavar="CASE[=SIZE]", help=f"of {', '.join(CASES)}; all by default"
     )
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--folder", type=Path, help="keep the machine code here for the next time")
     given = parser.parse_args()
     chosen = [word.partition("=") for word in given.cases or CASES]

@@ -17,7 +17,7 @@ AGES, RATE, INFLATION, MAINTENANCE = np.arange(20, 91), 0.03, 0.02, 36_000
 LAPSE = [0.12, 0.09, 0.07, 0.05, 0.04]
 BENEFITS = ["death", "diagnosis", "recurring", "diagnosis", "diagnosis"]
 RECOVERY = {0: 0.85, 3: 0.65, 6: 0.45, 12: 0.25, 24: 0.1}
-MONTHS = np.arange(600)
+MONTHS, REPEATS = np.arange(600), 7
 DISCOUNT, MIDDLE = ((1 + RATE) ** (-(MONTHS + at) / 12) for at in (0, 0.5))
 EXPENSE = MAINTENANCE / 12 * (1 + INFLATION) ** (MONTHS / 12)
 
@@ -165,18 +165,18 @@ def disability(size, limit=60):
     return run_of("disability_income", rows, **keys), lambda: disability_loop(*columns, *tables)
 
 
-def best(work):
-    work()  # compiles, and reads the book
-    times = []
-    for _ in range(3):
-        start, net = time.process_time(), work()
+def best(*works):
+    """The least processor time of each, and its result. They take turns, so that they meet the same noise."""
+    results, times = [work() for work in works], []  # that compiles them, and reads the book
+    for work in works * REPEATS:
+        start = time.process_time()
+        work()
         times.append(time.process_time() - start)
-    return min(times), net
+    return [(min(times[at :: len(works)]), result) for at, result in enumerate(results)]
 
 
 def compare(title, run, loop):
-    ours, net = best(lambda: projector.project(run).value()["net"][0])
-    theirs, right = best(loop)
+    (ours, net), (theirs, right) = best(lambda: projector.project(run).value()["net"][0], loop)
     if not abs(net / right - 1) < 1e-9:
         raise SystemExit(f"{title}: Projector gives {net}, and the loop {right}.")
     print(f"{title:<52}{ours:>8.3f} s{theirs:>8.3f} s{ours / theirs:>7.1f}", flush=True)
@@ -191,8 +191,8 @@ if __name__ == "__main__":
     # The loop does not cover this book, in which each part has riders of its own.
     size = int(25_000 * share)
     run, _ = protection(size, waives=np.tile(np.arange(10) == 1, size))
-    title, seconds = f"{size:,} with 10 riders, one of which waives", best(lambda: projector.project(run))[0]
-    print(f"{title:<52}{seconds:>8.3f} s")
+    ((seconds, _),) = best(lambda: projector.project(run))
+    print(f"{f'{size:,} with 10 riders, one of which waives':<52}{seconds:>8.3f} s")
     for limit in (60, 24, 120):
         size = int(10_000 * share)
         compare(f"{size:,} disability policies, {limit} months of benefit", *disability(size, limit))

@@ -151,3 +151,35 @@ class Refunding:
 def test_in_its_own_event_a_rider_is_in_force_for_certain(engine):
     found = values(Refunding, engine, covers={"file": pd.DataFrame({"policy_id": ["a"]})}).loc["a"]
     assert found[["pay", "bonus", "seen"]].tolist() == [0.5, -0.5, 0.5]
+
+
+@rider
+class Ageing:
+    waives: bool
+    age: int = state(0)
+
+    @every(months=1)
+    def grow(self, policy, sim):
+        self.age += 1
+
+    @decrement(chance=lambda self, policy, sim: 0.5, months=1)
+    def claim(self, policy, sim):
+        policy.claimed = policy.claimed or self.waives
+
+
+@contract
+class Remembering:
+    covers: tuple[Ageing, ...] = riders()
+    claimed: bool = state(False)
+
+    @scheduled(month=4)
+    def expiry(self, sim):
+        for cover in self.covers:
+            sim.post(SEEN, cover.age)
+        sim.end()
+
+
+def test_the_runners_keep_the_same_fields_of_a_rider_that_has_ended():
+    covers = {"file": pd.DataFrame({"policy_id": ["a"], "waives": [True]})}
+    compiled, simpy = (values(Remembering, engine, covers=covers) for engine in ("compiled", "simpy"))
+    pd.testing.assert_frame_equal(compiled, simpy, rtol=1e-12)
