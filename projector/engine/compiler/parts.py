@@ -116,7 +116,7 @@ def split(contract: Any, sim: Any, weight: float) -> None:
         store.late_count += 1
     elif not _park(store, part, record, riders, count):
         return
-    if count > 0:
+    if rarely(count > 0):
         copy_words(shifted(record, HEAD), riders, count * RIDER_SIZE)
     if store.free < 0:
         store.used += store.size
@@ -234,7 +234,7 @@ def _merge(into: Any, weight: float, riders: Any, count: int, store: Any) -> boo
     """Add a part to the record of one that is like it. False if their riders keep them apart."""
     total = as_floats(into)[WEIGHT] + weight
     own = shifted(into, HEAD)
-    if RIDERS and count > 0 and not _identical(own, riders, count):
+    if RIDERS and rarely(count > 0) and not _identical(own, riders, count):
         for at in range(count):
             if rarely(not _agree(rider_at(own, at * RIDER_SIZE), rider_at(riders, at * RIDER_SIZE))):
                 return False
