@@ -45,7 +45,7 @@ CASES = {
     "command": Case("term", "command", 1_000_000),
     "what_ifs": Case("term_with_what_ifs", "command", 1_000_000),
     "buyback": Case("buyback", "project", 50_000, once=True),
-    "buyback_study": Case("buyback", "study", 4_000, once=True),
+    "buyback_study": Case("buyback", "study", 2_000, once=True),
 }
 
 
@@ -152,7 +152,7 @@ def main():
     parser.add_argument(
         "cases", nargs="*", metavar="CASE[=SIZE]", help=f"of {', '.join(CASES)}; all by default"
     )
-    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--folder", type=Path, help="keep the machine code here for the next time")
     given = parser.parse_args()
     chosen = [word.partition("=") for word in given.cases or CASES]

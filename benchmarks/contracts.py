@@ -17,7 +17,7 @@ AGES, RATE, INFLATION, MAINTENANCE = np.arange(20, 91), 0.03, 0.02, 36_000
 LAPSE = [0.12, 0.09, 0.07, 0.05, 0.04]
 BENEFITS = ["death", "diagnosis", "recurring", "diagnosis", "diagnosis"]
 RECOVERY = {0: 0.85, 3: 0.65, 6: 0.45, 12: 0.25, 24: 0.1}
-MONTHS, REPEATS = np.arange(600), 7
+MONTHS, REPEATS = np.arange(600), 5
 DISCOUNT, MIDDLE = ((1 + RATE) ** (-(MONTHS + at) / 12) for at in (0, 0.5))
 EXPENSE = MAINTENANCE / 12 * (1 + INFLATION) ** (MONTHS / 12)
 
@@ -165,14 +165,23 @@ def disability(size, limit=60):
     return run_of("disability_income", rows, **keys), lambda: disability_loop(*columns, *tables)
 
 
-def best(*works):
-    """The least processor time of each, and its result. They take turns, so that they meet the same noise."""
-    results, times = [work() for work in works], []  # that compiles them, and reads the book
-    for work in works * REPEATS:
-        start = time.process_time()
+def timed(work, times=1):
+    start = time.process_time()
+    for _ in range(times):
         work()
-        times.append(time.process_time() - start)
-    return [(min(times[at :: len(works)]), result) for at, result in enumerate(results)]
+    return (time.process_time() - start) / times
+
+
+def best(*works):
+    """The least processor time of each, and its result.
+
+    They take turns of about the same length, since a short turn would more often escape the machine's noise.
+    """
+    results = [work() for work in works]  # that compiles them, and reads the book
+    once = [timed(work) for work in works]
+    counts = [round(max(once) / each) for each in once]
+    turns = [list(map(timed, works, counts)) for _ in range(REPEATS)]
+    return list(zip(np.min(turns, axis=0), results, strict=True))
 
 
 def compare(title, run, loop):
